@@ -1,0 +1,155 @@
+"""Turn results into tables/, figures/, competition/ and report.html."""
+
+import importlib
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import plots
+from cdelab import competition, result_tables, rivals, scores
+from cdelab.comparison import Comparison, comparisons
+from cdelab.output_folder import OutputFolder, file_stem, source_key
+from cdelab.report import Report
+from cdelab.result_figures import Figures
+from cdelab.results import Results
+from cdelab.tables import Table
+from jitcore.errors import InputError
+
+FAILURES_SHOWN = 10
+
+
+def write_outputs(
+    results: Results,
+    out: str | Path,
+    *,
+    settings: Mapping[str, str] | None = None,
+    command: str = "",
+    notes: Sequence[str] = (),
+) -> str:
+    """Write everything under `out`, and return the ranking as text.
+
+    Files that are up to date are left alone, and files of an earlier call that no longer apply are removed.
+    `settings`, `command` and `notes` are shown in the report.
+    """
+    compared = comparisons(results)
+    ranked = [c for c in compared if c.complete]
+    rankings = [result_tables.ranking(c) for c in ranked]
+    if len(ranked) > 1 and all(c.columns == ranked[0].columns for c in ranked):
+        rankings.insert(0, result_tables.overall_ranking(ranked))
+    warnings = [*(text for c in compared for text in c.warnings()), *rivals.caveats(results.columns)]
+    if not compared:
+        warnings.append("There are no finished runs to compare.")
+
+    with OutputFolder(out) as folder:
+        report = Report("cdelab results", folder.root)
+        report.section("Ranking")
+        for table in rankings:
+            report.table(table, folder.table(table))
+        for text in [*notes, *warnings, *_failures(results)]:
+            report.paragraph(text, warning=True)
+
+        report.section("Tables")
+        for c in compared:
+            for table in _tables(c, results, folder):
+                report.table(table, folder.table(table), folded=len(compared) > 1 or _is_detail(c, table))
+
+        report.section("Figures")
+        styles = plots.styles(results.columns)
+        for c in compared:
+            _add_figures(c, Figures(c, folder, styles), report)
+            _write_competition_files(c, results, folder)
+
+        report.section("Settings")
+        if command:
+            report.paragraph("This command remakes the page:")
+            report.code(command)
+        report.facts(settings or {})
+        report.facts({column: _describe(results.provenance.get(column)) for column in results.columns})
+        folder.text("report.html", report.html())
+
+    guide = ["The order is by CEC2017 score, where lower is better. A higher CEC2026 score is better."] * bool(rankings)
+    return "\n\n".join([*(table.text() for table in rankings), "\n".join(guide + warnings)])
+
+
+def _tables(c: Comparison, results: Results, folder: OutputFolder) -> list[Table]:
+    tables = [result_tables.results(c), result_tables.spread(c), result_tables.checkpoints(c)]
+    if c.has_optima:
+        tables += [result_tables.rates(c), result_tables.evaluations_to_success(c)]
+        if len(c.columns) > 1:
+            tables.append(result_tables.acceleration(c))
+    if c.complete and len(c.columns) > 1:
+        tables += [result_tables.shares(c), *result_tables.rank_tests(c), *result_tables.pairwise_tests(c)]
+    if c.suite == "cec2017" and (timings := _timings(c, results, folder)):
+        tables.append(result_tables.timing(c, timings))
+    return tables
+
+
+def _is_detail(c: Comparison, table: Table) -> bool:
+    return table.name.removeprefix(f"{c.name}_") in ("spread", "checkpoints", "evaluations", "per_problem")
+
+
+def _add_figures(c: Comparison, figures: Figures, report: Report) -> None:
+    if c.complete and len(c.columns) > 1:
+        report.figures({f"Critical differences: {c.scope}": figures.critical_difference()})
+    if c.complete:
+        report.figures({f"Run-time distributions: {c.scope}": figures.ecdf()})
+    report.figures({f"Convergence: {c.scope}": figures.overview()})
+    each = {f"Convergence on {row.name}": figures.convergence(row) for row in c.rows}
+    report.figures(each, folded_as=f"Convergence, problem by problem: {c.scope}")
+    report.figures({f"Box plots: {c.scope}": figures.box_plots()})
+
+
+def _write_competition_files(c: Comparison, results: Results, folder: OutputFolder) -> None:
+    if c.suite != "cec2017":
+        return
+    code = source_key(Path(competition.__file__), Path(scores.__file__))
+    for column in filter(results.provenance.__contains__, c.columns):  # a rival has its own
+        entrant = file_stem(column)
+        place = f"competition/{c.name}/{entrant}"
+        folder.text(f"{place}/{rivals.ABOUT}", competition.about(column, c.rows[0].case))
+        for row in c.rows:
+            if cell := row.cells.get(column):
+                text = partial(competition.result_file, cell, row.case)
+                folder.text(f"{place}/{competition.file_name(entrant, row.case)}", text, (cell.key, row.case, code))
+
+
+def _timings(c: Comparison, results: Results, folder: OutputFolder) -> dict[str, competition.Timing]:
+    """T1 and T2 of our own columns, measured once for each version of an algorithm and each machine."""
+    cases = [row.case for row in c.rows]
+
+    def measure(made_by: Mapping[str, Any]) -> str:
+        suite = importlib.import_module(c.suite)
+        problems = (
+            suite.problem(k.problem, k.dim, int(k.instance) if k.instance.isdigit() else k.instance) for k in cases
+        )
+        timing = competition.timing(made_by.get("source", made_by["algorithm"]), problems, **made_by["parameters"])
+        return json.dumps(timing._asdict()) + "\n"
+
+    timings = {}
+    for column in filter(results.provenance.__contains__, c.columns):
+        made_by = results.provenance[column]
+        key = (made_by, cases, platform.node(), source_key(Path(competition.__file__)))
+        if any(failure.column == column for failure in results.failures):
+            continue  # it would raise again
+        try:
+            file = folder.text(f"competition/{c.name}/{file_stem(column)}/timing.json", partial(measure, made_by), key)
+        except InputError:
+            continue  # stored results can outlive their algorithm's file or their instance's data
+        timings[column] = competition.Timing(**json.loads(file.read_text()))
+    return timings
+
+
+def _failures(results: Results) -> list[str]:
+    lines = [f"Failed, and left out: {failure}" for failure in results.failures[:FAILURES_SHOWN]]
+    more = len(results.failures) - len(lines)
+    return [*lines, f"{more} more runs failed."] if more else lines
+
+
+def _describe(made_by: Mapping[str, Any] | None) -> str:
+    if made_by is None:
+        return "runs made elsewhere"
+    parameters = ", ".join(f"{name}={value}" for name, value in made_by["parameters"].items())
+    return f"{made_by['algorithm']}, code version {made_by['code_version'][:12]}: {parameters}"

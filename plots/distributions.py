@@ -1,0 +1,97 @@
+"""Box plots of final results, and run-time distributions."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from plots import canvas, style
+from plots.style import Style
+
+Finals = Mapping[str, tuple[ArrayLike, ArrayLike]]  # by label: each run's f, and its violation
+
+
+@canvas.paper_style()
+def box_plots(
+    problems: Mapping[str, Finals],
+    *,
+    title: str = "",
+    best_f: Mapping[str, float | None] | None = None,
+    styles: Mapping[str, Style] | None = None,
+    note: str = "",
+) -> Figure:
+    """A panel per problem: f of the feasible runs, or the violations if no run at all is feasible."""
+    labels = list(dict.fromkeys(label for finals in problems.values() for label in finals))
+    looks = {label: (styles or style.styles(labels))[label] for label in labels}
+    best_f = best_f or {}
+    quantity = "f − f*" if any(value is not None for value in best_f.values()) else "f"
+    reading = (
+        f"Final {quantity} of the feasible runs: median, quartiles and range. Where some runs are infeasible, the box "
+        "is hollow and the feasible share stands below it. Grey panels have no feasible run and show the violation."
+    )
+    columns = min(len(problems), max(1, min(4, 36 // len(labels))))
+    height = 0.15 + 1.3 * math.ceil(len(problems) / columns)
+    figure = canvas.new_figure(canvas.PAGE_WIDTH, height, title, looks, f"{reading} {note}")
+    figure.subplots_adjust(top=figure.subplotpars.top - 0.1 / figure.get_figheight())
+    places = canvas.panel_grid(figure, len(problems), columns, (0.52, 0.42))
+    for (left, base, width, tall), (name, finals) in zip(places, problems.items(), strict=True):
+        _draw_boxes(figure.add_axes((left, base, width, tall)), name, finals, looks, best_f.get(name))
+    return figure
+
+
+def _draw_boxes(axes: Axes, name: str, finals: Finals, looks: Mapping[str, Style], best_f: float | None) -> None:
+    runs = {label: (np.asarray(f, float), np.asarray(v, float)) for label, (f, v) in finals.items()}
+    samples = {label: f[(v == 0) & ~np.isnan(f)] - (best_f or 0.0) for label, (f, v) in runs.items()}
+    solved = any(sample.size for sample in samples.values())
+    if not solved:
+        samples = {label: v[v > 0] for label, (_, v) in runs.items()}
+        axes.set_facecolor("#F3F3F3")
+    axes.set_title(name if solved else f"{name}: violation", y=1, pad=2)
+    axes.tick_params(labelsize=6)
+    axes.set(xlim=(-0.6, len(looks) - 0.4), xticks=[])
+    canvas.value_axis(axes, np.concatenate(list(samples.values())), 4, finest=0 if best_f is None else 1e-8)
+    for x, (label, look) in enumerate(looks.items()):
+        if label not in runs:
+            continue
+        share = samples[label].size / runs[label][0].size
+        if solved and share < 1:
+            text, below = f"{math.floor(100 * share + 1e-9)}%", axes.get_xaxis_transform()
+            axes.text(x, -0.03, text, transform=below, ha="center", va="top", fontsize=5.5, rotation=90)
+        if share:
+            five = np.percentile(np.clip(samples[label], *axes.get_ylim()), [0, 25, 50, 75, 100])
+            axes.plot([x] * 5, [*five[:2], np.nan, *five[3:]], color=look.color, linewidth=0.7)
+            outline = ([x - 0.33, x + 0.33, x + 0.33, x - 0.33], five[[1, 1, 3, 3]])
+            axes.fill(*outline, facecolor=(look.color, 0.3 if share == 1 else 0), edgecolor=look.color, linewidth=0.6)
+            axes.plot([x], [five[2]], markersize=3.5, markeredgewidth=0.5, **look.line())
+
+
+@canvas.paper_style()
+def ecdf(
+    panels: Mapping[str, Mapping[str, ArrayLike]],
+    budget: float,
+    *,
+    title: str = "",
+    styles: Mapping[str, Style] | None = None,
+    note: str = "",
+) -> Figure:
+    """Run-time distributions, side by side. A panel maps labels to the evaluations of each attempt, inf for never."""
+    labels = list(dict.fromkeys(label for times in panels.values() for label in times))
+    looks = {label: (styles or style.styles(labels))[label] for label in labels}
+    figure = canvas.new_figure(min(canvas.PAGE_WIDTH, 4.2 * len(panels)), 2.7, title, looks, note)
+    figure.subplots_adjust(top=figure.subplotpars.top - 0.15 / figure.get_figheight(), wspace=0.18)
+    for axes, (name, times) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
+        ordered = {label: np.sort(np.asarray(values, float).ravel()) for label, values in times.items()}
+        first = max(1.0, min([budget / 10, *(values[0] for values in ordered.values())]))
+        grid = np.geomspace(first, budget, 400)
+        canvas.evaluations_axis(axes, first, budget, log=True, ticks=5)
+        for i, (label, values) in enumerate(ordered.items()):
+            reached = np.searchsorted(values, grid, side="right") / len(values)
+            marks = (int(100 * (i + 0.5) / len(ordered)), 100)
+            axes.plot(grid, reached, drawstyle="steps-post", markevery=marks, **looks[label].line())
+        axes.set(ylim=(-0.02, 1.02), xlabel="evaluations", title=name)
+        axes.grid(axis="y", linewidth=0.4, color="#DDDDDD")
+    figure.axes[0].set_ylabel("share reached")
+    return figure
