@@ -1,9 +1,6 @@
-"""The CEC2026 competition's result files and its T1/T2 timing."""
+"""The CEC2026 competition's result files."""
 
 import json
-import time
-from collections.abc import Iterable
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,22 +8,9 @@ from cdelab.results import Case, Cell
 from cdelab.rivals import Rival, read_rival
 from cdelab.scores import comparable_violation, full_traces
 
-__all__ = ["Rival", "Timing", "read_rival", "result_file", "timing"]
+__all__ = ["Rival", "read_rival", "result_file"]
 
 RUNS = 25
-TIMED_EVALUATIONS = 10_000
-TIMED_BATCH = 250
-
-
-class Timing(NamedTuple):
-    """CPU seconds for 10,000 evaluations, as means over the problems."""
-
-    t1: float  # the evaluations alone
-    t2: float  # a whole run
-
-    @property
-    def overhead(self) -> float:
-        return (self.t2 - self.t1) / self.t1
 
 
 def file_name(entrant: str, case: Case) -> str:
@@ -52,28 +36,3 @@ def result_file(cell: Cell, case: Case) -> str:
     values, where = np.unique(table, return_inverse=True)  # traces are mostly flat: format each value once
     words = np.array(["NaN" if v != v else repr(v).removesuffix(".0") for v in values.tolist()], dtype=object)
     return "".join("\t".join(row) + "\n" for row in words[where.reshape(table.shape)].tolist())
-
-
-def timing(algorithm: str, problems: Iterable[Any], **parameters: Any) -> Timing:
-    """Measure T1 and T2 for an algorithm (a name or a file) on some problems, leaving compilation out.
-
-    T1 evaluates in batches, as the algorithms do. Each time is the least of three, which removes most noise.
-    """
-    from cdelab import registry, solver  # Numba is slow to import, and only this function needs it
-
-    loaded = registry.load(algorithm)
-    settings = loaded.settings(**parameters)
-    rng = np.random.default_rng(0)
-    times = []
-    for problem in problems:
-        batch = rng.uniform(problem.lower, problem.upper, (TIMED_BATCH, problem.dim))
-        repeats = []
-        for seed in range(3):
-            start = time.thread_time()
-            for _ in range(TIMED_EVALUATIONS // TIMED_BATCH):
-                problem.evaluate(batch)
-            middle = time.thread_time()
-            solver.run_once(problem, loaded, settings, TIMED_EVALUATIONS, seed)
-            repeats.append((middle - start, time.thread_time() - middle))
-        times.append(np.min(repeats, axis=0))
-    return Timing(*np.mean(times, axis=0).tolist())

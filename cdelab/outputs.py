@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import plots
-from cdelab import competition, result_tables, rivals, scores
+from cdelab import competition, result_tables, rivals, scores, timing
 from cdelab.comparison import Comparison, comparisons
 from cdelab.output_folder import OutputFolder, file_stem, source_key
 from cdelab.report import Report
@@ -116,7 +116,7 @@ def _write_competition_files(c: Comparison, results: Results, folder: OutputFold
                 folder.text(f"{place}/{competition.file_name(entrant, row.case)}", text, (cell.key, row.case, code))
 
 
-def _timings(c: Comparison, results: Results, folder: OutputFolder) -> dict[str, competition.Timing]:
+def _timings(c: Comparison, results: Results, folder: OutputFolder) -> dict[str, timing.Timing]:
     """T1 and T2 of our own columns, measured once for each version of an algorithm and each machine."""
     cases = [row.case for row in c.rows]
 
@@ -125,20 +125,20 @@ def _timings(c: Comparison, results: Results, folder: OutputFolder) -> dict[str,
         problems = (
             suite.problem(k.problem, k.dim, int(k.instance) if k.instance.isdigit() else k.instance) for k in cases
         )
-        timing = competition.timing(made_by.get("source", made_by["algorithm"]), problems, **made_by["parameters"])
-        return json.dumps(timing._asdict()) + "\n"
+        measured = timing.measure(made_by.get("source", made_by["algorithm"]), problems, **made_by["parameters"])
+        return json.dumps(measured._asdict()) + "\n"
 
     timings = {}
     for column in filter(results.provenance.__contains__, c.columns):
         made_by = results.provenance[column]
-        key = (made_by, cases, platform.node(), source_key(Path(competition.__file__)))
+        key = (made_by, cases, platform.node(), source_key(Path(timing.__file__)))
         if any(failure.column == column for failure in results.failures):
             continue  # it would raise again
         try:
             file = folder.text(f"competition/{c.name}/{file_stem(column)}/timing.json", partial(measure, made_by), key)
         except InputError:
             continue  # stored results can outlive their algorithm's file or their instance's data
-        timings[column] = competition.Timing(**json.loads(file.read_text()))
+        timings[column] = timing.Timing(**json.loads(file.read_text()))
     return timings
 
 

@@ -67,8 +67,8 @@ class Figures:
                 "the targets": pooled(lambda row, name: row.timelines[name].to_targets),
             }
             note = (
-                "Left: share of all runs on all problems. Right: share of (run, target) pairs; a problem's nine targets "
-                "are the deciles of the final results of all runs shown, feasibility first."
+                "Left: share of all runs on all problems. Right: share of (run, target) pairs; a problem's nine "
+                "targets are the deciles of the final results of all runs shown, feasibility first."
             )
         return self._write("ecdf", "Run times", c.complete, functools.partial(plots.ecdf, panels, c.budget), note)
 

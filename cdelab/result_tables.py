@@ -7,9 +7,9 @@ import numpy as np
 
 from cdelab import scores, stats
 from cdelab.comparison import Comparison, Row
-from cdelab.competition import Timing
 from cdelab.results import Cell
 from cdelab.tables import MISSING, Entry, Table, number, numbers
+from cdelab.timing import Timing
 
 Rows = list[list[Entry | str]]
 MEANS_ORDER = "feasible rate, then mean violation, then mean f"

@@ -199,13 +199,15 @@ def _parse(file: _File) -> tuple[np.ndarray, list[int]]:
             row = list(map(float, fields))
         except ValueError:
             values = [_number(field) for field in fields]
-            if not rows and sum(bool(re.search(r"[a-df-z]", f.lower())) for f in _bad(fields)) * 4 >= len(fields):
-                continue  # a title or a header
+            if not rows and _is_heading(fields):
+                continue
             if bad := _bad(fields):
                 raise InputError(
                     f"line {line}: {bad[0].strip()[:30]!r} is not a number; write plain ones, such as 1234.5 or NaN"
                 ) from None
             row = [value for value in values if value is not None]
+        if not rows and len(row) > 2 and row in (list(range(len(row))), list(range(1, len(row) + 1))):
+            continue  # a header that numbers the columns
         rows.append(row)
         lines.append(line)
     if not rows:
@@ -228,6 +230,13 @@ def _number(field: str) -> float | None:
 
 def _bad(fields: list[str]) -> list[str]:
     return [field for field in fields if _number(field) is None]
+
+
+def _is_heading(fields: list[str]) -> bool:
+    """Whether a line is a title or a header, rather than data with a faulty value."""
+    words = [field for field in _bad(fields) if not re.fullmatch(r"[-+\d.,eE ]+", field)]
+    rest = [field.strip() for field in fields if field not in words and field.strip()]
+    return bool(words) and (len(words) >= len(rest) or all(field.isdigit() for field in rest))
 
 
 def _sampling_points(case: Case) -> np.ndarray:

@@ -40,7 +40,7 @@ def numbers(values: Iterable[float], form: str = ".4e", *, best: str = "") -> li
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is the stem of its files. The first `labels` columns name the row; a repeated first label is shown once."""
+    """`name` is the stem of its files. The first `labels` columns name the row; a repeated first one shows once."""
 
     name: str
     title: str
@@ -161,9 +161,9 @@ def latex_text(text: str) -> str:
             return _LATEX_SYMBOLS[character]
         if " " <= character <= "~":
             return character
-        letter, *accents = unicodedata.normalize("NFD", character)
-        if letter.isascii() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
-            return f"\\{_LATEX_ACCENTS[accents[0]]}{{{letter}}}"
+        parts = unicodedata.normalize("NFD", character)
+        if parts[0].isascii() and parts[1:] in _LATEX_ACCENTS:
+            return f"\\{_LATEX_ACCENTS[parts[1:]]}{{{parts[0]}}}"
         return f"(U+{ord(character):04X})"
 
     converted = "".join(map(convert, unicodedata.normalize("NFC", _one_line(text))))

@@ -74,10 +74,12 @@ def new_figure(
     longest = max(map(len, legend), default=0)
     width = max(width, 0.9 + 0.065 * longest)
     columns = max(1, min(len(legend), int(width / (0.65 + 0.06 * longest))))
+    rows = math.ceil(len(legend) / columns)
+    columns = math.ceil(len(legend) / max(rows, 1))
     title, note = textwrap.fill(title, int(width * 13)), textwrap.fill(note, int(width * 19))
     above = 0.12 + 0.15 * len(title.splitlines())
     note_height = 0.04 + 0.11 * len(note.splitlines())
-    below = note_height + 0.16 * math.ceil(len(legend) / columns) + 0.05
+    below = note_height + 0.16 * rows + 0.05
     total = above + height + below
     figure = Figure(figsize=(width, total))
     figure.subplots_adjust(0.72 / width, (below + 0.38) / total, 1 - 0.18 / width, 1 - above / total)
@@ -85,7 +87,11 @@ def new_figure(
     figure.text(0.5, 0.04 / total, note, ha="center", va="bottom", fontsize=6.5, color=FAINT)
     if legend:
         handles = [Line2D([], [], **style.line()) for style in legend.values()]
-        place = {"loc": "lower center", "bbox_to_anchor": (0.5, note_height / total), "borderaxespad": 0}
+        place: dict[str, Any] = {
+            "loc": "lower center",
+            "bbox_to_anchor": (0.5, note_height / total),
+            "borderaxespad": 0,
+        }
         box = figure.legend(handles, ["-"] * len(legend), ncols=columns, columnspacing=1.2, **place)
         for text, label in zip(box.get_texts(), legend, strict=True):
             text.set_text(label)  # given directly, a label that starts with _ would be dropped
@@ -135,26 +141,27 @@ def value_axis(axes: Axes, values: np.ndarray, ticks: int, finest: float = 0.0) 
 
 def _linear_axis(axes: Axes, low: float, high: float, ticks: int) -> None:
     largest = max(abs(low), abs(high))
-    pad = max(0.08 * (high - low), 1e-4 * largest) or 1.0  # differences in the last digits should look like none
+    if high - low <= 1e-5 * largest:  # differences in the last digits should look like none
+        pad, marks = largest or 1.0, np.array([float(f"{high:.4g}")])
+    else:
+        pad = 0.08 * (high - low)
+        marks = np.array(MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(low - pad, high + pad))
     axes.set_ylim(low - pad, high + pad)
-    marks = np.array(MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(low - pad, high + pad) if largest else [0.0])
-    marks = marks[(marks >= low - pad) & (marks <= high + pad)]
-    axes.yaxis.set_major_locator(FixedLocator(marks.tolist()))
-    axes.yaxis.set_major_formatter(FuncFormatter(_plain_number))
+    axes.yaxis.set_major_locator(FixedLocator(marks[(marks >= low - pad) & (marks <= high + pad)].tolist()))
+    axes.yaxis.set_major_formatter(FuncFormatter(_short_number))
 
 
-def _plain_number(value: float, _position: int | None = None) -> str:
-    mantissa, _, exponent = f"{value + 0.0:.6g}".partition("e")
-    return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
+def _short_number(value: float, _position: int | None = None) -> str:
+    plain = np.format_float_positional(value + 0.0, precision=8, fractional=False, trim="-")
+    scientific = np.format_float_scientific(value, precision=7, trim="-", exp_digits=1).replace("+", "")
+    return (plain if len(plain) <= len(scientific) + 1 else scientific.replace(".e", "e")).replace("-", "−")
 
 
 def power_of_ten(value: float, _position: int | None = None) -> str:
     """A tick label such as 10⁻⁸, in plain text because mathtext is slow."""
     if value == 0:
         return "0"
-    exponent = round(math.log10(abs(value)))
-    digits = {0: "1", 1: "10"}.get(exponent) or "10" + str(exponent).translate(_SUPERSCRIPTS)
-    return "−" + digits if value < 0 else digits
+    return ("−10" if value < 0 else "10") + str(round(math.log10(abs(value)))).translate(_SUPERSCRIPTS)
 
 
 def evaluations_axis(axes: Axes, first: float, last: float, log: bool, ticks: int) -> None:

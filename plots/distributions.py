@@ -82,10 +82,11 @@ def ecdf(
     looks = {label: (styles or style.styles(labels))[label] for label in labels}
     figure = canvas.new_figure(min(canvas.PAGE_WIDTH, 4.2 * len(panels)), 2.7, title, looks, note)
     figure.subplots_adjust(top=figure.subplotpars.top - 0.15 / figure.get_figheight(), wspace=0.18)
+    soonest = (np.min(np.asarray(values, float)) for times in panels.values() for values in times.values())
+    first = max(1.0, min([budget / 10, *soonest]))
+    grid = np.geomspace(first, budget, 400)
     for axes, (name, times) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
         ordered = {label: np.sort(np.asarray(values, float).ravel()) for label, values in times.items()}
-        first = max(1.0, min([budget / 10, *(values[0] for values in ordered.values())]))
-        grid = np.geomspace(first, budget, 400)
         canvas.evaluations_axis(axes, first, budget, log=True, ticks=5)
         for i, (label, values) in enumerate(ordered.items()):
             reached = np.searchsorted(values, grid, side="right") / len(values)

@@ -13,11 +13,11 @@ from plots import canvas, style
 from plots.style import Style
 
 SUCCESS = 1e-4  # CEC2006's bound on f - f*
-_READING = "Median and quartiles of the best so far. f is drawn once the median run is feasible."
+_READING = "Median and quartiles of the best so far. Infeasible runs count as worst, and their f is never drawn."
 
 
 class Band(NamedTuple):
-    """The lower quartile, median and upper quartile of some runs over time. An infeasible run's f counts as infinite."""
+    """The lower quartile, median and upper quartile of runs over time. An infeasible run's f counts as infinite."""
 
     evals: np.ndarray  # (k,)
     fun: np.ndarray  # (3, k)
@@ -112,7 +112,7 @@ def _draw_problem(
             axes.tick_params(labelsize=6)
     top.set_xticks([])
 
-    ticks = 5 if small else 11
+    ticks = 6 if small else 11
     if solved:
         errors = {label: (b.evals, b.fun - (best_f or 0.0)) for label, b in bands.items()}
         _draw_bands(top, errors, looks, math.ceil(ticks * share), small, is_error=best_f is not None)
@@ -149,9 +149,9 @@ def _draw_bands(
             continue
         x, (low, median, high) = evals[known], np.clip(quartiles[:, known], -canvas.LARGEST_VALUE, ceiling)
         axes.fill_between(x, low, high, color=looks[label].color, alpha=0.13, linewidth=0)
-        thin = {"linewidth": 0.8, "markersize": 3, "markeredgewidth": 0.5} if small else {}
+        line = looks[label].line() | ({"linewidth": 0.8, "markersize": 3, "markeredgewidth": 0.5} if small else {})
         marks = _marker_places(axes, x, (i + 0.5) / len(curves), 2 if small else 4)
-        axes.plot(x, median, markevery=marks, clip_on=False, **looks[label].line(), **thin)
+        axes.plot(x, median, markevery=marks, clip_on=False, **line)
 
 
 def _marker_places(axes: Axes, x: np.ndarray, phase: float, count: int) -> list[int]:

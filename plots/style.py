@@ -58,7 +58,7 @@ FIXED = {
 
 _COLORS = (INDIGO, WINE, OLIVE, TEAL, PURPLE, GREY, BROWN, ROSE, FOREST, BLUE, ORANGE, SKY, VERMILION)
 _DASHES = (SOLID, DASHED, DOTTED, DASH_DOT, LONG_DASH, DASH_DOT_DOT)
-_MARKERS = tuple("os^vDPX<>ph")
+_MARKERS = tuple("os^vD<>phd")
 
 
 def styles(labels: Iterable[str]) -> dict[str, Style]:
