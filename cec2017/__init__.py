@@ -1,0 +1,81 @@
+"""The CEC2017 constrained suite, C01 to C28.
+
+Wu, Mallipeddi and Suganthan, "Problem definitions and evaluation criteria for the CEC 2017 competition on
+constrained real-parameter optimization".
+"""
+
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from cec2017.problems import FORMULAS
+from jitcore.errors import InputError, whole_number
+from jitcore.formula import SuiteProblem, problem_number
+from jitcore.instances import MAX_DIM, OfficialData, random_matrix
+from jitcore.problem import Array
+
+__all__ = ["DIMS", "NAMES", "download", "problem"]
+
+NAMES = tuple(f"C{k:02}" for k in range(1, 29))
+DIMS = (10, 30, 50, 100)
+_HALF_WIDTHS = {4: 10, 5: 10, 6: 20, 7: 50, 9: 10, 19: 50, 28: 50}  # 100 for the others
+_SHIFT_RANGES = {4: 5, 5: 5, 6: 10, 7: 10, 8: 10, 9: 10, 11: 10}  # 50 for the others
+_LARGEST_SINGULAR_VALUES = {"M": 3.0, "M1": 3.0, "M2": 5.0}
+
+_DATA = OfficialData(
+    suite="cec2017",
+    url="https://raw.githubusercontent.com/P-N-Suganthan/CEC2017/a8426383a5afd171ca0474d02c9eb030518e0344/"
+    "CEC2017%20Matlab-Sept-2024.zip",
+    sha256="5188e0c57a221bec82c7326b0e22cf1524c997e59d5291a04ff309c9f609d8dd",
+    size=442_692,
+    file_name="CEC2017 Matlab-Sept-2024.zip",
+    dims=DIMS,
+    members=(*(f"Function{k}.mat" for k in range(1, 12)), "ShiftAndRotation.mat"),
+    folder_in_archive="CEC2017 Matlab-Sept-2024/CEC2017 Pure Matlab",
+)
+
+
+def problem(k: int | str, dim: int = 30, instance: str | int = "auto") -> SuiteProblem:
+    """Problem k, such as 6 or "C06".
+
+    `instance` is "official" for the organisers' shifts and matrices, a number for generated ones of the same kind
+    in any dimension, or "auto" for the official instance if its files are there and otherwise instance 0.
+    """
+    k, dim = problem_number(k, NAMES, "cec2017"), whole_number("dim", dim, 2, MAX_DIM)
+    if k in (8, 9) and (dim < 4 or dim % 2):
+        raise InputError(f"dim must be even and at least 4 for {NAMES[k - 1]}, not {dim}.")
+    instance = _DATA.choose(instance, dim)
+    matrix_names = ("M1", "M2") if k == 5 else ("M",) if k == 2 or k > 20 else ()
+    if isinstance(instance, str):
+        variables = _DATA.read(_DATA.members[min(k, 12) - 1])
+        shift = variables["o"].ravel()[:dim].astype(float)
+        matrices = [variables[f"{name}_{dim}"].astype(float) for name in matrix_names]
+    else:
+        owner = 1 if k == 2 or k >= 12 else k  # the official instance shares this shift too
+        shift = _SHIFT_RANGES.get(k, 50) * np.random.default_rng([2017, instance, owner]).uniform(-1, 1, dim)
+        matrices = [_generated_matrix(instance, dim, name).copy() for name in matrix_names]
+    bound = np.full(dim, float(_HALF_WIDTHS.get(k, 100)))
+    return SuiteProblem(
+        suite="cec2017",
+        name=NAMES[k - 1],
+        formula=FORMULAS[k - 1],
+        lower=-bound,
+        upper=bound,
+        max_evals=20_000 * dim,
+        instance=instance,
+        shift=shift,
+        matrices=matrices,
+    )
+
+
+def download() -> Path:
+    """Fetch the organisers' archive into the user's cache."""
+    return _DATA.download()
+
+
+@lru_cache(maxsize=8)
+def _generated_matrix(instance: int, dim: int, name: str) -> Array:
+    rng = np.random.default_rng([2017, instance, dim, *name.encode()])
+    draws = rng.random(dim)
+    return random_matrix(rng, 1 + (_LARGEST_SINGULAR_VALUES[name] - 1) * (draws - draws.min()) / np.ptp(draws))
