@@ -173,7 +173,7 @@ class Results:
         self.columns: list[str] = []
         self.cases: list[Case] = list(cases)
         self.failures: list[Failure] = []
-        # By column: "algorithm", "parameters" and "code_version". A rival has no entry.
+        # By column: "algorithm", "source" (its name or path), "parameters" and "code_version". A rival has no entry.
         self.provenance: dict[str, dict[str, Any]] = {}
         self._cells: dict[str, dict[Case, Cell]] = {}
 
