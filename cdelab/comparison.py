@@ -22,7 +22,7 @@ class Timeline(NamedTuple):
 
     to_feasible: np.ndarray  # evaluations; infinite for never
     to_targets: np.ndarray
-    medians: dict[int, tuple[bool, float]]  # by checkpoint: whether the median run is feasible, and its f or violation
+    medians: dict[int, scores.Point]  # the median run, by checkpoint
 
 
 @dataclass
@@ -62,13 +62,14 @@ class Comparison:
         self.complete = [row for row in self.rows if len(row.cells) == len(self.columns)]
 
     def _add_row(self, name: str, case: Case, cells: dict[str, Cell]) -> None:
-        race = scores.Race(list(cells.values()))  # the only large array, and dropped on return
+        checkpoints = [round(share * case.max_evals) for share in CHECKPOINTS.get(case.suite, DEFAULT_CHECKPOINTS)]
+        race = scores.Race(list(cells.values()), checkpoints)  # the only large array, and dropped on return
         if len(cells) == len(self.columns):
             points = race.points()
             self.points += points
             self.equal_points += points if len(self.runs) == 1 else race.points(self.equal_runs)
         summaries = {column: scores.summarise(cell.fun, cell.violation) for column, cell in cells.items()}
-        self.rows.append(Row(name, case, cells, summaries, dict(zip(cells, _timelines(race, case), strict=True))))
+        self.rows.append(Row(name, case, cells, summaries, dict(zip(cells, _timelines(race), strict=True))))
 
     @functools.cached_property
     def ranks_by_means(self) -> np.ndarray:
@@ -132,19 +133,13 @@ def _row_names(cases: list[Case]) -> list[str]:
     return [c.problem if uses[c.problem] == 1 else f"{c.problem} (D = {c.dim}, {c.max_evals} evals)" for c in cases]
 
 
-def _timelines(race: scores.Race, case: Case) -> list[Timeline]:
+def _timelines(race: scores.Race) -> list[Timeline]:
     to_feasible = np.append(race.evals, np.inf)[race.feasible_from]
     targets = np.rint(TARGET_QUANTILES * (len(race.column) - 1)).astype(int)
     to_targets = np.array([race.times_to(target) for target in targets])
-    wanted = np.rint(np.array(CHECKPOINTS.get(case.suite, DEFAULT_CHECKPOINTS)) * case.max_evals)
-    samples = [sample for sample in np.unique(np.searchsorted(race.evals, wanted, side="right") - 1) if sample >= 0]
     timelines = []
-    for column in range(race.columns):
-        own = np.flatnonzero(race.column == column)
-        medians = {}
-        for sample in samples:
-            infeasible, value = race.feasible_from[own] > sample, race.value[sample, own]
-            middle = np.lexsort((value, infeasible))[len(own) // 2]
-            medians[int(race.evals[sample])] = (not infeasible[middle], float(value[middle]))
+    for column, (evals, fun, violation) in enumerate(race.snapshots):
+        own = race.column == column
+        medians = {int(at): scores.summarise(fun[:, i], violation[:, i]).median for i, at in enumerate(evals)}
         timelines.append(Timeline(to_feasible[own], to_targets[:, own].ravel(), medians))
     return timelines

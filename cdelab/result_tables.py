@@ -48,15 +48,17 @@ def overall_ranking(parts: Sequence[Comparison]) -> Table:
 def results(c: Comparison) -> Table:
     rows: Rows = []
     for row in c.rows:
-        ranks = scores.rank_by_means(list(row.summaries.values()))
+        # Bold goes on what earned it, and never on a mean f that infeasible runs have lowered.
+        judged = [s if s.feasible_rate == 1 else s._replace(mean=math.nan) for s in row.summaries.values()]
+        ranks = scores.rank_by_means(judged)
         blocks = {
             name: [
-                number(s.mean, ".7e" if c.has_optima else ".4e", bold=rank == ranks.min(), mark=_dagger(s)),
+                number(s.mean, ".7e" if c.has_optima else ".4e", bold=best and s.feasible_rate == 1, mark=_dagger(s)),
                 number(s.std, ".2e"),
-                number(s.feasible_rate, ".2f"),
-                number(s.mean_violation, ".2e"),
+                number(s.feasible_rate, ".2f", bold=best and 0 < s.feasible_rate < 1),
+                number(s.mean_violation, ".2e", bold=best and s.feasible_rate < 1),
             ]
-            for (name, s), rank in zip(row.summaries.items(), ranks, strict=True)
+            for (name, s), best in zip(row.summaries.items(), ranks == ranks.min(), strict=True)
         }
         rows += _block(c, row, ["mean f", "deviation", "feasible rate", "mean violation"], blocks)
     note = (
@@ -73,8 +75,7 @@ def spread(c: Comparison) -> Table:
     for row in c.rows:
         for which in ("best", "median", "worst"):
             points = {name: getattr(summary, which) for name, summary in row.summaries.items()}
-            standings = {name: (p.violation == 0, p.violation or p.fun) for name, p in points.items()}
-            rows.append([row.name, which, *_standings(c, row, standings)])
+            rows.append([row.name, which, *_standings(c, row, points)])
     header = ["Problem", "Run", *c.columns]
     return _table(c, "spread", "Best, median and worst run", header, rows, _standings_note(c), labels=2)
 
@@ -83,8 +84,8 @@ def checkpoints(c: Comparison) -> Table:
     rows: Rows = []
     for row in c.rows:
         for evals in next(iter(row.timelines.values())).medians:
-            standings = {name: timeline.medians[evals] for name, timeline in row.timelines.items()}
-            rows.append([row.name, str(evals), *_standings(c, row, standings)])
+            points = {name: timeline.medians[evals] for name, timeline in row.timelines.items()}
+            rows.append([row.name, str(evals), *_standings(c, row, points)])
     header = ["Problem", "Evaluations", *c.columns]
     return _table(c, "checkpoints", "Median run at the checkpoints", header, rows, _standings_note(c), labels=2)
 
@@ -237,8 +238,8 @@ def _block(c: Comparison, row: Row, measures: list[str], entries: Mapping[str, l
     ]
 
 
-def _standings(c: Comparison, row: Row, standings: Mapping[str, tuple[bool, float]]) -> list[Entry]:
-    """Cells for one point per column, given as (feasible, f or violation)."""
+def _standings(c: Comparison, row: Row, points: Mapping[str, scores.Point]) -> list[Entry]:
+    standings = {name: (p.violation == 0, p.violation or p.fun) for name, p in points.items()}
     any_feasible, lowest = max(standings.values(), key=lambda standing: (standing[0], -standing[1]))
     offset = (row.case.best_f or 0.0) if c.has_optima else 0.0
     entries = {}

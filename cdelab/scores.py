@@ -142,73 +142,72 @@ def cec2026_points(cells: Sequence[Cell], runs: int | None = None) -> Points:
 
 
 class Race:
-    """The runs on one problem, on one clock, sorted from the best final result to the worst.
+    """The runs on one problem, on one clock, each with a place from the best final result (0) to the worst.
 
-    It holds one number per run and sample: f from `feasible_from` on, and the violation before.
+    `matched[t, i]` is the best place whose final result the run in place i has matched by sample t. It has then
+    matched every later place too, so pairs can be counted by sorting, without visiting each.
     """
 
-    def __init__(self, cells: Sequence[Cell]) -> None:
+    def __init__(self, cells: Sequence[Cell], snapshots: Sequence[float] = ()) -> None:
+        """Each cell's traces are kept only at the last sample up to each of the evaluation counts `snapshots`."""
         self.columns = len(cells)
         final = [_standing(cell.fun, cell.violation) for cell in cells]
         infeasible, value = (np.concatenate(part) for part in zip(*final, strict=True))
         order = np.lexsort((value, infeasible))
         self.column = np.repeat(np.arange(len(cells)), [len(cell) for cell in cells])[order]
         self.index = np.concatenate([np.arange(len(cell)) for cell in cells])[order]
-        self.feasible_from = np.empty(len(order), np.int64)
+        self.feasible_from = np.empty(len(order), np.int64)  # a sample; past the last for never
+        self.snapshots: list[Traces] = []
+
+        goals_f, goals_violation = np.split(value[order] + TOLERANCE, [np.sum(~infeasible)])
         end = max(int(cell.nfev.max()) for cell in cells)
         for c, cell in enumerate(cells):
-            traces = full_traces(cell, end)
+            evals, fun, violation = full_traces(cell, end)
             if c == 0:
-                self.evals = traces.evals
-                self.value = np.empty((len(self.evals), len(order)))
-            elif not np.array_equal(traces.evals, self.evals):
+                self.evals, self.matched = evals, np.empty((len(evals), len(order)), np.int32)
+            elif not np.array_equal(evals, self.evals):
                 raise ValueError("speed can be compared only between runs sampled at the same evaluations")
             for place in np.flatnonzero(self.column == c):
-                run = self.index[place]
-                outside, self.value[:, place] = _standing(traces.fun[run], traces.violation[run])
-                self.feasible_from[place] = np.count_nonzero(outside)
-
-    def reached(self, sample: int | slice, runs: int | slice, target: int) -> np.ndarray:
-        """Whether `runs` (places in the final order) are at least as good at `sample` as `target` is at the end."""
-        time = sample if isinstance(sample, int) else np.arange(len(self.evals))[sample]
-        feasible = self.feasible_from[runs] <= time
-        low_enough = self.value[sample, runs] <= self.value[-1, target] + TOLERANCE
-        return feasible & low_enough if self.feasible_from[target] < len(self.evals) else feasible | low_enough
+                outside, trace = _standing(fun[self.index[place]], violation[self.index[place]])
+                start = self.feasible_from[place] = np.count_nonzero(outside)
+                self.matched[:start, place] = len(goals_f) + goals_violation.searchsorted(trace[:start])
+                self.matched[start:, place] = goals_f.searchsorted(trace[start:])
+            kept = np.setdiff1d(evals.searchsorted(snapshots, side="right") - 1, [-1])
+            self.snapshots.append(Traces(evals[kept], fun[:, kept], violation[:, kept]))
+            del fun, violation  # before the next cell's are read
 
     def times_to(self, target: int) -> np.ndarray:
-        """The evaluations that each run needs to match the final result of `target`; infinite for never."""
-        everyone = np.arange(len(self.column))
-        low, high = np.zeros_like(everyone), np.full_like(everyone, len(self.evals))
-        goal, needs_feasible = self.value[-1, target] + TOLERANCE, self.feasible_from[target] < len(self.evals)
-        while np.any(low < high):  # bisection, as a best so far never gets worse
-            middle = np.minimum((low + high) // 2, len(self.evals) - 1)
-            feasible, low_enough = self.feasible_from <= middle, self.value[middle, everyone] <= goal
-            done = feasible & low_enough if needs_feasible else feasible | low_enough
-            low, high = np.where(done, low, middle + 1), np.where(done, middle, high)
-        return np.append(self.evals, np.inf)[low]
+        """The evaluations that each run needs to match the final result in place `target`; infinite for never."""
+        return np.append(self.evals, np.inf)[np.count_nonzero(self.matched > target, axis=0)]
 
     def points(self, runs: int | None = None) -> Points:
-        entered = self.index < (len(self.index) if runs is None else runs)
-        column = np.where(entered, self.column, self.columns)  # the others fall into a bin that is dropped
-        accuracy, speed = np.zeros((2, self.columns, self.columns))
-        final, feasible = self.value[-1], self.feasible_from < len(self.evals)
-        rivals = np.zeros(self.columns)  # how many runs of each algorithm end no worse than this one
+        """Every pair is settled from the side of its worse run, whose final result is the target of both."""
+        size = len(self.index)
+        places = np.flatnonzero(self.index < (size if runs is None else runs))
+        column = self.column[places]
+        offsets = (size + 1) * np.arange(self.columns)  # added to places, so that one sort serves every column
 
-        def count(mask: np.ndarray) -> np.ndarray:
-            return np.bincount(column[: len(mask)][mask], minlength=self.columns + 1)[:-1]
+        def count(thresholds: np.ndarray, limits: np.ndarray, among: np.ndarray) -> np.ndarray:
+            """[a, b]: the pairs of a run of a, and a run of b in `among`, where a's threshold is at most b's limit."""
+            ordered = np.sort(offsets[column] + thresholds)
+            found = ordered.searchsorted(offsets + limits[among, None], side="right") - ordered.searchsorted(offsets)
+            pairs = np.zeros((self.columns, self.columns))
+            np.add.at(pairs.T, column[among], found)
+            return pairs
 
-        # Each pair is settled from its worse run: two looks at the others, around the time it reached its own result.
-        for worse in np.flatnonzero(entered).tolist():
-            better, own = slice(worse), column[worse]
-            tied = count((feasible[better] == feasible[worse]) & (final[better] + TOLERANCE >= final[worse]))
-            arrival = int(self.reached(slice(None), worse, worse).argmax())
-            sooner = count(self.reached(arrival - 1, better, worse)) if arrival else 0
-            not_later = count(self.reached(arrival, better, worse))
-            for table, won in ((accuracy, rivals - tied / 2), (speed, (sooner + not_later) / 2)):
-                table[:, own] += won
-                table[own, :] += rivals - won
-            rivals[own] += 1
-        return Points(accuracy, speed)
+        everyone = np.arange(len(places))
+        better = count(places + 1, places, everyone)
+        # A run is clearly ahead of a worse one if that one never matches it.
+        clearly_better = count(places + 1, self.matched[-1, places], everyone)
+
+        arrival = np.count_nonzero(self.matched > np.arange(size), axis=0)[places]  # at its own final result
+        sooner_and_not_later = np.zeros_like(better)
+        for sample in np.setdiff1d(np.append(arrival - 1, arrival), [-1]):
+            arriving = np.flatnonzero((arrival == sample) | (arrival == sample + 1))
+            sooner_and_not_later += count(np.maximum(self.matched[sample, places], places + 1), places, arriving)
+
+        accuracy, speed = (better + clearly_better) / 2, sooner_and_not_later / 2
+        return Points(accuracy + (better - accuracy).T, speed + (better - speed).T)
 
 
 def full_traces(cell: Cell, end: int) -> Traces:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 MISSING = "n/a"
 LATEX_PAGE_ROWS = 56
-LATEX_PAGE_CHARACTERS = 118  # what fits 17 cm in \scriptsize
+LATEX_PAGE_CHARACTERS = 130  # what fits 17 cm in \scriptsize
 
 
 @dataclass(frozen=True)
@@ -93,9 +93,9 @@ class Table:
         parts = [(rows, columns) for columns in self._column_pages() for rows in self._row_pages()]
         lines = [_LATEX_OPENING]
         for index, (rows, columns) in enumerate(parts):
-            caption = f"{self.title}. {self.note}" if index == 0 else f"{self.title} (continued)."
-            lines += [r"\begin{table*}[tp]", r"\centering", rf"\caption{{{latex_text(caption.strip())}}}"]
-            lines += [r"\scriptsize\setlength{\tabcolsep}{4pt}"]
+            caption = f"{self.title}." if index == 0 else f"{self.title} (continued)."
+            lines += [r"\begin{table*}[tp]", r"\centering", rf"\caption{{{latex_text(caption)}}}"]
+            lines += [r"\smallskip\scriptsize\setlength{\tabcolsep}{4pt}"]
             lines += [rf"\begin{{tabular}}{{{''.join('l' if i < self.labels else 'r' for i in columns)}}}"]
             lines += [r"\toprule", _latex_row([Entry(self.header[i]) for i in columns]), r"\midrule"]
             grouped = any(not row[0].text for row in rows)
@@ -103,7 +103,10 @@ class Table:
                 if grouped and position and row[0].text:
                     lines.append(r"\addlinespace[2pt]")
                 lines.append(_latex_row([row[i] for i in columns]))
-            lines += [r"\bottomrule", r"\end{tabular}", r"\end{table*}"]
+            lines += [r"\bottomrule", r"\end{tabular}"]
+            if self.note and index == 0:
+                lines.append(rf"\par\smallskip\parbox{{0.85\linewidth}}{{{latex_text(self.note)}}}")
+            lines.append(r"\end{table*}")
             if index % 12 == 11:
                 lines.append(r"\clearpage")  # LaTeX holds only so many floats
         return "\n".join([*lines, r"\cdelabend", ""])
@@ -148,7 +151,7 @@ _LATEX_SYMBOLS = {
     **{symbol: f"${symbol}$" for symbol in "<>|"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "`": r"\`{}", '"': "''"},
     **{"±": r"$\pm$", "×": r"$\times$", "≤": r"$\leq$", "≥": r"$\geq$", "≈": r"$\approx$", "−": "$-$", "µ": r"$\mu$"},
-    **{"–": "--", "—": "---", "†": r"\dag{}", "’": "'", "ß": r"\ss{}", "ø": r"\o{}", "ł": r"\l{}"},
+    **{"–": "--", "—": "---", "†": r"$\dagger$", "’": "'", "ß": r"\ss{}", "ø": r"\o{}", "ł": r"\l{}"},
 }
 _LATEX_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
