@@ -11,7 +11,8 @@ import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -107,7 +108,9 @@ def _run_on_worker(
     return attempt(_problems[problem[:2]], _algorithms[algorithm[:2]], settings, max_evals, seed)
 
 
-def _connect(address: str) -> Any:
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of the scheduler. Closing it cancels the runs that it has sent."""
     try:
         from distributed import Client
     except ImportError as error:
@@ -115,27 +118,31 @@ def _connect(address: str) -> Any:
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("--scheduler is empty: give an address, such as tcp://127.0.0.1:8786")
     try:
-        return Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
+        client = Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"no Dask scheduler answers at --scheduler {address} ({error}): give the address that it printed"
         ) from error
+    try:
+        yield client
+    finally:
+        with suppress(OSError):  # a scheduler that does not answer
+            client.close(timeout=0.5)
 
 
 class ClusterRunner:
     """Keeps the scheduler supplied with runs. Dask itself repeats those of a worker that dies."""
 
-    def __init__(self, tasks: Sequence[Task], address: str, stored: Container[tuple[str, int]]) -> None:
+    def __init__(self, tasks: Sequence[Task], client: Any, stored: Container[tuple[str, int]]) -> None:
         self.status = ""
         algorithms = {id(task.column.algorithm): task.column.algorithm for task in tasks}
         problems = {id(task.problem): task.problem for task in tasks}
         parcels: dict[int, Any] = {key: _pack_algorithm(algorithm) for key, algorithm in algorithms.items()}
         parcels |= {key: _pack_problem(problem) for key, problem in problems.items()}
-        self._address, self._stored = address, stored
+        self._client, self._address, self._stored = client, client.scheduler.address, stored
         self._unsent = deque(sorted(tasks, key=lambda task: task.run))
         self._sent: dict[Any, Task] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._client = _connect(address)
         self._parcels = {key: self._client.submit(_deliver, pickle.dumps(p), pure=False) for key, p in parcels.items()}
 
     def _send(self, deadline: float) -> None:
@@ -180,5 +187,4 @@ class ClusterRunner:
         return outcomes
 
     def close(self) -> list[Outcome]:
-        self._client.close(timeout=2)
         return []

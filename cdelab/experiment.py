@@ -7,7 +7,7 @@ import hashlib
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,8 @@ from jitcore.fingerprint import is_own
 
 MAX_TOTAL_RUNS = 1_000_000
 COMMIT_INTERVAL = 0.2  # seconds: the most work that a killed process can lose, beside the runs under way
+
+StartRunner = Callable[[Sequence[Task], Container[tuple[str, int]]], Runner]
 
 
 def run_seed(seed: int, case: Case, run: int) -> int:
@@ -132,6 +134,15 @@ class Experiment:
         jobs = count_jobs(jobs)
         if not self._cells:
             raise InputError("the experiment has no runs: add some first")
+        if scheduler is None or not self._pending():
+            return self._run(lambda tasks, stored: ThreadRunner(tasks, jobs, stored), progress)
+
+        from cdelab.cluster import ClusterRunner, connect
+
+        with connect(scheduler) as client:
+            return self._run(lambda tasks, stored: ClusterRunner(tasks, client, stored), progress)
+
+    def _run(self, start: StartRunner, progress: bool) -> Results:
         plan = self._plan()
         with closing(Store(make_folder(self._out) / FILE_NAME, create=True)) as store:
             store.check()
@@ -141,7 +152,7 @@ class Experiment:
             if progress:
                 total = len({(c["key"], s) for column in plan["columns"] for c in column["cells"] for s in c["seeds"]})
                 print(f"Runs: {total} in all, {total - len(tasks)} stored, {len(tasks)} to make", file=sys.stderr)
-            crashes = _make_runs(tasks, store, newest, jobs, scheduler, progress) if tasks else {}
+            crashes = _make_runs(tasks, store, newest, start, progress) if tasks else {}
             results = store.results(plan)
         for label, cells in self._cells.items() if crashes else ():
             for case, cell in cells.items():
@@ -157,7 +168,7 @@ def check_size(runs: int) -> None:
 
 
 def _make_runs(
-    tasks: Sequence[Task], store: Store, newest: int, jobs: int, scheduler: str | None, progress: bool
+    tasks: Sequence[Task], store: Store, newest: int, start: StartRunner, progress: bool
 ) -> dict[tuple[str, int], Crash]:
     """Commit runs as they end, until each task is in the store (by this process or another) or has crashed."""
     waiting = {(task.key, task.seed) for task in tasks}
@@ -169,13 +180,7 @@ def _make_runs(
         crashes.update({(task.key, task.seed): ending for task, ending in outcomes if isinstance(ending, Crash)})
         waiting.difference_update((task.key, task.seed) for task, _ in outcomes)
 
-    runner: Runner
-    if scheduler is None:
-        runner = ThreadRunner(tasks, jobs, stored)
-    else:
-        from cdelab.cluster import ClusterRunner
-
-        runner = ClusterRunner(tasks, scheduler, stored)
+    runner = start(tasks, stored)
     try:
         with tqdm(
             total=len(tasks),

@@ -1,0 +1,154 @@
+"""The command line: flags, bad input, exit status and what it prints."""
+
+import csv
+import dataclasses
+import html
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import run_all
+from cdelab import listing, registry
+
+SMALL = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--runs", 2, "--max-evals", 500, "--instance", 0)
+
+
+def rows(out="results"):
+    return list(csv.DictReader(Path(out, "runs.csv").read_text().splitlines()))
+
+
+def test_a_whole_job_with_a_rival_and_the_command_that_remakes_it(command, monkeypatch):
+    status, printed, errors = command(*SMALL, "--out", "first", report=True)
+    assert status == 0 and "lshade44" in printed and str(Path("first", "report.html")) in printed
+    assert "2/2 runs" in errors and "left" in errors
+    assert {path.suffix for path in Path("first/figures").iterdir()} == {".png", ".pdf"}
+
+    (entry,) = Path("first/competition").glob("*/lshade44")
+    assert "lshade44 (rival)" in command(*SMALL, "--rival", entry, "--out", "my results", report=True)[1]
+    before = rows("my results")
+    shown = html.unescape(re.search(r"python run_all\.py([^<]*)", Path("my results/report.html").read_text())[1])
+    monkeypatch.setattr(run_all, "SETTINGS", dataclasses.replace(run_all.SETTINGS, seed=5, suite="cec2010"))
+    status, _, errors = command(*shlex.split(shown))
+    assert status == 0 and "0 to make" in errors and rows("my results") == before and len(before) == 2
+
+
+def test_the_settings_are_the_defaults_of_the_flags(command, monkeypatch):
+    mine = dict(algorithms=["L-SHADE44"], problems=[1, "C06"], dims=10, runs=1, max_evals=3e2, set="H=2", instance=0)
+    monkeypatch.setattr(run_all, "SETTINGS", dataclasses.replace(run_all.SETTINGS, **mine))
+    assert command("--runs", 2)[0] == 0
+    assert [(r["algorithm"], r["problem"], r["run"], r["nfev"]) for r in rows()] == [
+        ("lshade44 H=2", problem, run, "300") for problem in ("C01", "C06") for run in "12"
+    ]
+    assert "(default: L-SHADE44)" in " ".join(command("--help")[1].split())
+
+
+def test_problems_and_dimensions_as_people_type_them(command):
+    assert command(*SMALL, "--problems", " c6, 1 ,C01-C01,", "--dims", "10,12,10", "--max-evals", "1e2")[0] == 0
+    assert [(r["problem"], r["dim"]) for r in rows()[::2]] == [(p, d) for d in ("10", "12") for p in ("C06", "C01")]
+
+
+def test_cec2006_has_its_own_dimensions(command):
+    job = ("--suite", "CEC2006", "--algorithms", "lshade44", "--problems", "g06", "--runs", 1, "--max-evals", 100)
+    assert command(*job)[0] == 0 and [(r["problem"], r["dim"]) for r in rows()] == [("g06", "2")]
+    assert "leave out --dims" in command(*job, "--dims", 10)[2]
+    assert "leave out --instance" in command(*job, "--instance", 1)[2]
+
+
+BAD_INPUT = {
+    "--algorithms slshade-ps": "did you mean 'slshade-pps'",
+    "--algorithms missing.py": "does not exist",
+    "--algorithms ,": "algorithms must list",
+    "--algorithms ude lshade44": "join a list with commas",
+    "--algoritms ude": "did you mean --algorithms",
+    "--suite cec2107": "did you mean 'cec2017'",
+    "--problems C29": "C01 to C28",
+    "--problems 0": "C01 to C28",
+    "--problems C07x": "did you mean 'C07'",
+    "--problems 1-99999999999999": "C01 to C28",
+    "--problems 5-2": "write 2-5",
+    "--problems 1-": "like 1-5",
+    "--dims ten": "dims must be a whole number",
+    "--dims 1000000": "dims must be a whole number from 2",
+    "--dims 11 --problems 8": "even",
+    "--dims 20 --instance official": "official",
+    "--instance oficial": "instance must be auto, official or",
+    "--runs 0": "--runs must be a whole number from 1",
+    "--runs 2.5": "--runs must be",
+    "--runs": "expected one argument",
+    "--runs 100000 --problems all": "up to 1,000,000 runs",
+    "--max-evals nan": "--max-evals must be",
+    "--max-evals 1e11": "max_evals must be",
+    "--seed -1": "--seed must be",
+    "--jobs 0": "--jobs must be",
+    "--set lshade44.p": "ALGORITHM.PARAMETER=VALUES",
+    "--set lshade44.p=": "values of lshade44.p",
+    "--set lshade44.delt=0.1": "did you mean 'delta'",
+    "--set delt=0.1": "did you mean 'delta'",
+    "--set lshade44.p=0.1,7": "from 0 to 1",
+    "--set lshade4.p=0.1": "did you mean 'lshade44'",
+    "--set ude.size=50": "add it to --algorithms",
+    " ".join(f"--set {name}=1,2,3,4,5,6" for name in ("H", "n0", "F_scale", "archive_rate")): "more than 1000 columns",
+    "--rival missing.zip": "missing.zip",
+    "--out taken": "a file is in the way",
+    "--out taken/below": "a file is in the way",
+    "--out ''": "--out is empty",
+    "--scheduler ''": "--scheduler is empty",
+    "--paper armor": "leave out --algorithms",
+    "--list --download": "not allowed with",
+}
+
+
+@pytest.mark.parametrize("flags", BAD_INPUT)
+def test_bad_input_gets_one_line_before_any_work(command, tmp_path, flags):
+    (tmp_path / "taken").touch()
+    status, printed, errors = command(*SMALL, *shlex.split(flags))
+    assert (status, printed) == (2, "") and errors.startswith("error: ") and errors.count("\n") == 1
+    assert BAD_INPUT[flags] in errors and [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+def test_a_file_that_does_not_compile_stops_everything_before_any_run(command, my_search, tmp_path, stored_runs):
+    my_search.write_text(my_search.read_text().replace("p.risk", "p.rsik"))
+    status, _, errors = command(*SMALL, "--algorithms", f"lshade44,{my_search}")
+    assert status == 2 and "my_search.py does not compile" in errors and "rsik" in errors
+    assert stored_runs(tmp_path / "results") == 0
+
+
+def test_failed_runs_set_the_exit_status_and_are_listed_with_their_seeds(command, my_search):
+    job = (*SMALL, "--algorithms", f"lshade44,{my_search}")
+    status, _, errors = command(*job, "--set", "risk=1")
+    assert status == 1 and [row["algorithm"] for row in rows()] == ["lshade44"] * 2
+    for row in rows():
+        assert f"seed {row['seed']}" in errors and f"seed {row['seed']}" in Path("results/failures.txt").read_text()
+    assert command(*job)[0] == 0 and not Path("results/failures.txt").exists()
+
+
+def test_the_list_agrees_with_the_loaded_algorithms(command):
+    loaded = [registry.load(name) for name in registry.algorithm_names()]
+    assert listing.skim_algorithms(registry.FOLDER) == {a.name: (a.summary, a.settings()) for a in loaded}
+    assert all(algorithm.summary in command("--list")[1] for algorithm in loaded)
+    assert "H = 6: slots in each success history" in command("--list", "--algorithms", "lshade44")[1]
+
+
+@pytest.mark.parametrize("flag", ["--help", "--list"])
+def test_help_and_list_import_nothing_heavy(spawn, flag):
+    printed, imports = spawn("-X", "importtime", run_all.__file__, flag).communicate()
+    assert "slshade-pps" in printed and "cdelab.cli" in imports
+    assert not re.search(r"\| +(numpy|numba|scipy|matplotlib|distributed)$", imports, re.MULTILINE)
+
+
+def test_download_fetches_the_chosen_suite(command, monkeypatch):
+    monkeypatch.setattr("cec2017.download", lambda: "the 2017 file")
+    monkeypatch.setattr("cec2010.download", lambda: "the 2010 file")
+    assert "the 2017 file" in command("--download")[1]
+    assert "the 2010 file" in command("--download", "--suite", "cec2010")[1]
+    assert "needs no data" in command("--download", "--suite", "cec2006")[1]
+
+
+def test_a_paper_is_cut_down_by_flags_but_not_by_the_settings(command, monkeypatch):
+    calls = []
+    monkeypatch.setattr("cdelab.papers.reproduce", lambda name, **given: calls.append((name, given)) or 0)
+    assert command("--paper", "armor", "--problems", "1-3", "--jobs", 2)[0] == 0
+    cuts = {"runs": None, "dims": None, "problems": "1-3"}
+    assert calls == [("armor", cuts | {"instance": "auto", "seed": 0, "jobs": 2, "scheduler": None, "out": "results"})]

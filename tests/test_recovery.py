@@ -1,0 +1,83 @@
+"""Real processes that are interrupted, killed, short of disk or not alone must end with the same runs.csv."""
+
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+
+RUN_ALL = Path(__file__).parents[1] / "run_all.py"
+RUNS = 60
+FLAGS = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--instance", 0, "--jobs", 1)
+JOB = (*FLAGS, "--runs", RUNS, "--max-evals", 100_000)
+_unbroken = []
+
+
+@pytest.fixture
+def carry_on(command, tmp_path, stored_runs):
+    """Give the same command again, and compare with an experiment that was never disturbed."""
+    if not _unbroken:
+        assert command(*JOB, "--out", "unbroken")[0] == 0
+        _unbroken.append((tmp_path / "unbroken" / "runs.csv").read_bytes())
+
+    def check():
+        kept = stored_runs(tmp_path / "results")
+        status, _, errors = command(*JOB)
+        assert status == 0 and f"{kept} stored, {RUNS - kept} to make" in errors
+        assert (tmp_path / "results" / "runs.csv").read_bytes() == _unbroken[0]
+
+    return check
+
+
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_a_stopped_process_carries_on(carry_on, spawn, stored_runs, tmp_path, name, status):
+    process = spawn(RUN_ALL, *JOB)
+    stored_runs(tmp_path / "results", at_least=1)
+    process.send_signal(getattr(signal, name))
+    errors = process.communicate(timeout=60)[1]
+    assert process.returncode == status and "Traceback" not in errors
+    carry_on()
+
+
+def test_a_full_disk_gets_a_message_and_the_command_carries_on(carry_on, spawn):
+    import resource
+
+    process = spawn(RUN_ALL, *JOB, before=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000)))
+    errors = process.communicate(timeout=120)[1]
+    assert process.returncode == 1 and "free some space" in errors and "Traceback" not in errors
+    carry_on()
+
+
+def test_two_processes_on_one_folder_store_each_run_once(carry_on, spawn, stored_runs, tmp_path):
+    script = "import run_all, cdelab.outputs as o; o.write_outputs = lambda *a, **k: ''; exit(run_all.main())"
+    pair = [spawn("-c", script, *JOB) for _ in range(2)]
+    assert [process.wait(timeout=120) for process in pair] == [0, 0]
+    assert (tmp_path / "results" / "runs.csv").read_bytes() == _unbroken[0]
+    assert stored_runs(tmp_path / "results") == RUNS
+    carry_on()
+
+
+def test_ctrl_c_waits_for_no_compilation(spawn, my_search, tmp_path, stored_runs):
+    my_search.write_text(
+        "import time\nfrom numba.extending import overload\nfrom jitcore import njit\n"
+        "def endless(): ...\n"
+        "@overload(endless)\ndef _():\n    print('compiling', flush=True)\n    while True: pass\n"
+        "@njit\ndef search(run, p): endless()\n"
+    )
+    process = spawn(RUN_ALL, *FLAGS, "--algorithms", my_search)
+    assert process.stdout.readline() == "compiling\n"
+    process.send_signal(signal.SIGINT)
+    assert process.wait(timeout=60) == 130
+
+
+def test_ctrl_c_stores_no_unfinished_run(spawn, tmp_path, stored_runs):
+    script = (
+        "import run_all, cdelab.runner as r; once = r.run_once\n"
+        "r.run_once = lambda *a: print('running', flush=True) or once(*a); exit(run_all.main())"
+    )
+    process = spawn("-c", script, *FLAGS, "--max-evals", "1e9")
+    assert process.stdout.readline() == "running\n"
+    process.send_signal(signal.SIGINT)
+    assert process.wait(timeout=60) == 130 and stored_runs(tmp_path / "results") == 0
