@@ -7,11 +7,13 @@ from typing import Any
 _MODULES = {
     "Column": "cdelab.selection",
     "Experiment": "cdelab.experiment",
+    "FunctionProblem": "cdelab.custom.problem",
     "InputError": "jitcore.errors",
     "Result": "jitcore.driver",
     "Results": "cdelab.results",
     "algorithm_names": "cdelab.registry",
     "load_experiment": "cdelab.store",
+    "minimize": "cdelab.custom.minimize",
     "run_experiment": "cdelab.experiment",
     "select_columns": "cdelab.selection",
     "select_problems": "cdelab.selection",

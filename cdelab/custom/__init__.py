@@ -1,0 +1,1 @@
+"""Users' own problems. `minimize` and `FunctionProblem` are public, as names of `cdelab`; the rest is not."""
