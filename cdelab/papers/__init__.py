@@ -1,0 +1,98 @@
+"""`--paper`: run a paper's protocol, and write its tables and figures with our numbers beside the published ones.
+
+Each paper is one file, which lists its studies and then presents them in the paper's order.
+"""
+
+import re
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from cdelab import flags
+from cdelab.experiment import Experiment, check_size, count_jobs, print_failures
+from cdelab.folder import check_folder, make_folder, write_runs, writing
+from cdelab.output_folder import OutputFolder
+from cdelab.papers import aga_pps, apde_ns, armor, slshade_pps
+from cdelab.papers.page import Page
+from cdelab.papers.protocol import Cuts, Planned, Study
+from cdelab.runner import Task
+from jitcore.errors import unknown
+
+__all__ = ["NAMES", "reproduce"]
+
+_PAPERS = {module.PAPER.name: module.PAPER for module in (aga_pps, slshade_pps, apde_ns, armor)}
+NAMES = tuple(_PAPERS)
+
+# The cost of an evaluation with its share of the algorithm, fitted to the four protocols on one AVX-512 core.
+_NANOSECONDS, _NANOSECONDS_PER_DIM = 70, 3.0
+
+
+def reproduce(
+    name: str,
+    *,
+    runs: int | None = None,
+    dims: object = None,
+    problems: object = None,
+    instance: str | int = "auto",
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path = "results",
+) -> int:
+    """Reproduce one of `NAMES`, or "all", into `out`/papers/NAME. The exit status is 0 unless a run failed.
+
+    `runs`, `dims` and `problems` cut the protocol down for a quick look, which is labelled as partial.
+    """
+    key = re.sub(r"[_ ]", "-", str(name).lower())
+    if key not in (*NAMES, "all"):
+        raise unknown("paper", name, [*NAMES, "all"])
+    papers = list(_PAPERS.values()) if key == "all" else [_PAPERS[key]]
+    cuts = Cuts([study for paper in papers for study in paper.studies], runs, dims, problems)
+    plans = {paper: plan for paper in papers if (plan := cuts.apply(paper.studies, instance))}
+    check_size(sum(len(s.entrants) * len(p.problems) * p.runs for plan in plans.values() for s, p in plan.items()))
+    threads = count_jobs(jobs)
+    for paper in plans:
+        check_folder(check_folder(out) / "papers" / paper.name)
+    experiments = {paper: _experiment(plan, out, seed) for paper, plan in plans.items()}
+    missing = {(task.key, task.seed): task for experiment in experiments.values() for task in experiment._pending()}
+    print(_estimate(missing.values(), None if scheduler else threads), flush=True)
+
+    status = 0
+    for paper, experiment in experiments.items():
+        results = experiment.run(jobs, scheduler)
+        print(f"Writing the tables and figures of {paper.title}", file=sys.stderr)
+        given = {"runs": runs, "dims": dims, "problems": problems, "instance": instance, "seed": seed, "out": out}
+        root = make_folder(make_folder(out) / "papers" / paper.name)
+        try:
+            with writing(root), OutputFolder(root) as folder:
+                write_runs(results, root / "runs.csv")
+                page = Page(paper, plans[paper], results, folder)
+                paper.present(page)
+                summary = page.finish(flags.command({"paper": key, **given}))
+            print(f"\n{summary}\n\nOpen {root / 'report.html'}. Beside it are cells.csv, the tables and the figures.")
+        finally:
+            print_failures(results.failures)
+        status |= bool(results.failures)
+    return status
+
+
+def _experiment(plan: Mapping[Study, Planned], out: str | Path, seed: int) -> Experiment:
+    experiment = Experiment(out, seed)
+    for study, planned in plan.items():
+        for column in (entrant.column() for entrant in study.entrants):
+            for problem in planned.problems:
+                for run in range(1, planned.runs + 1):
+                    experiment.add(column, problem, run, study.max_evals)
+    return experiment
+
+
+def _estimate(tasks: Iterable[Task], threads: int | None) -> str:
+    """`threads` is None on a cluster, whose size is not known yet."""
+    sizes = [(task.max_evals, task.problem.dim) for task in tasks]
+    if not sizes:
+        return "Estimated time: every run is stored, so only the drawing is left, at up to a minute a paper."
+    seconds = sum(evals * (_NANOSECONDS + _NANOSECONDS_PER_DIM * dim) for evals, dim in sizes) / 1e9 / (threads or 1)
+    time = f"{max(1, round(seconds))} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+    where = "of one core, shared among the workers" if threads is None else f"on {threads} thread{'s' * (threads > 1)}"
+    work = f"{len(sizes):,} runs, {sum(evals for evals, _ in sizes):.2g} evaluations"
+    return f"Estimated time: about {time} {where} ({work}), plus first-time compilation and the drawing."
