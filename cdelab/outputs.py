@@ -1,6 +1,5 @@
 """Turn results into tables/, figures/, competition/ and report.html."""
 
-import importlib
 import json
 import platform
 from collections.abc import Mapping, Sequence
@@ -8,15 +7,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import cec2017
 import plots
-from cdelab import competition, result_tables, rivals, scores, timing
+from cdelab import competition, registry, result_tables, rivals, scores, timing
 from cdelab.comparison import Comparison, comparisons
 from cdelab.output_folder import OutputFolder, file_stem, source_key
 from cdelab.report import Report
 from cdelab.result_figures import Figures
 from cdelab.results import Results
 from cdelab.tables import Table
-from jitcore.errors import InputError
 
 FAILURES_SHOWN = 10
 
@@ -53,7 +52,7 @@ def write_outputs(
 
         report.section("Tables")
         for c in compared:
-            for table in _tables(c, results, folder):
+            for table in [*_tables(c), *_timing_table(c, results, folder, report)]:
                 report.table(table, folder.table(table), folded=len(compared) > 1 or _is_detail(c, table))
 
         report.section("Figures")
@@ -74,7 +73,7 @@ def write_outputs(
     return "\n\n".join([*(table.text() for table in rankings), "\n".join(guide + warnings)])
 
 
-def _tables(c: Comparison, results: Results, folder: OutputFolder) -> list[Table]:
+def _tables(c: Comparison) -> list[Table]:
     tables = [result_tables.results(c), result_tables.spread(c), result_tables.checkpoints(c)]
     if c.has_optima:
         tables += [result_tables.rates(c), result_tables.evaluations_to_success(c)]
@@ -82,8 +81,6 @@ def _tables(c: Comparison, results: Results, folder: OutputFolder) -> list[Table
             tables.append(result_tables.acceleration(c))
     if c.complete and len(c.columns) > 1:
         tables += [result_tables.shares(c), *result_tables.rank_tests(c), *result_tables.pairwise_tests(c)]
-    if c.suite == "cec2017" and (timings := _timings(c, results, folder)):
-        tables.append(result_tables.timing(c, timings))
     return tables
 
 
@@ -116,30 +113,30 @@ def _write_competition_files(c: Comparison, results: Results, folder: OutputFold
                 folder.text(f"{place}/{competition.file_name(entrant, row.case)}", text, (cell.key, row.case, code))
 
 
-def _timings(c: Comparison, results: Results, folder: OutputFolder) -> dict[str, timing.Timing]:
+def _timing_table(c: Comparison, results: Results, folder: OutputFolder, report: Report) -> list[Table]:
     """T1 and T2 of our own columns, measured once for each version of an algorithm and each machine."""
+    if c.suite != "cec2017":
+        return []
     cases = [row.case for row in c.rows]
+    instance = int(cases[0].instance) if cases[0].instance.isdigit() else cases[0].instance
 
     def measure(made_by: Mapping[str, Any]) -> str:
-        suite = importlib.import_module(c.suite)
-        problems = (
-            suite.problem(k.problem, k.dim, int(k.instance) if k.instance.isdigit() else k.instance) for k in cases
-        )
-        measured = timing.measure(made_by.get("source", made_by["algorithm"]), problems, **made_by["parameters"])
-        return json.dumps(measured._asdict()) + "\n"
+        if registry.load(made_by["source"]).code_version != made_by["code_version"]:
+            raise ValueError("its code has changed since these runs")
+        problems = (cec2017.problem(case.problem, case.dim, instance) for case in cases)
+        return json.dumps(timing.measure(made_by["source"], problems, **made_by["parameters"])._asdict()) + "\n"
 
     timings = {}
     for column in filter(results.provenance.__contains__, c.columns):
         made_by = results.provenance[column]
         key = (made_by, cases, platform.node(), source_key(Path(timing.__file__)))
-        if any(failure.column == column for failure in results.failures):
-            continue  # it would raise again
         try:
             file = folder.text(f"competition/{c.name}/{file_stem(column)}/timing.json", partial(measure, made_by), key)
-        except InputError:
-            continue  # stored results can outlive their algorithm's file or their instance's data
-        timings[column] = timing.Timing(**json.loads(file.read_text()))
-    return timings
+        except Exception as error:  # a user's algorithm may raise anything, and the other outputs must still appear
+            report.paragraph(f"{column} has no T1/T2 timing: {error}", warning=True)
+        else:
+            timings[column] = timing.Timing(**json.loads(file.read_text()))
+    return [result_tables.timing(c, timings)] if timings else []
 
 
 def _failures(results: Results) -> list[str]:

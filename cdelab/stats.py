@@ -138,7 +138,8 @@ def rank_sum(first: ArrayLike, second: ArrayLike, alpha: float = ALPHA) -> Verdi
     a, b = _vector(first, "first"), _vector(second, "second")
     if min(a.min(), b.min()) == max(a.max(), b.max()):
         return Verdict("=", 1.0)
-    test = stats.mannwhitneyu(a, b)
+    # With ties SciPy would turn to the normal approximation, which calls three runs against three significant.
+    test = stats.mannwhitneyu(a, b, method="exact" if max(len(a), len(b)) <= 8 else "auto")
     return _verdict(test.statistic < len(a) * len(b) / 2, float(test.pvalue), alpha)
 
 

@@ -129,7 +129,10 @@ class Table:
 
     def _column_pages(self) -> list[list[int]]:
         rows = self._shown()
-        widths = [2 + max([len(name), *(len(row[i].text) for row in rows)]) for i, name in enumerate(self.header)]
+        widths = [
+            2 + max([len(name), *(len(row[i].text) + row[i].bold for row in rows)])
+            for i, name in enumerate(self.header)
+        ]
         pages = [list(range(self.labels))]
         for i in range(self.labels, len(widths)):
             if len(pages[-1]) > self.labels and sum(widths[j] for j in pages[-1]) + widths[i] > LATEX_PAGE_CHARACTERS:

@@ -142,7 +142,7 @@ def value_axis(axes: Axes, values: np.ndarray, ticks: int, finest: float = 0.0) 
 def _linear_axis(axes: Axes, low: float, high: float, ticks: int) -> None:
     largest = max(abs(low), abs(high))
     if high - low <= 1e-5 * largest:  # differences in the last digits should look like none
-        pad, marks = largest or 1.0, np.array([float(f"{high:.4g}")])
+        pad, marks = largest or 1.0, np.array([float(format(high, ".6g" if 0.1 < largest < 1e6 else ".3g"))])
     else:
         pad = 0.08 * (high - low)
         marks = np.array(MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(low - pad, high + pad))

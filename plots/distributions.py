@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from plots import canvas, style
+from plots.progress import error_axis
 from plots.style import Style
 
 Finals = Mapping[str, tuple[ArrayLike, ArrayLike]]  # by label: each run's f, and its violation
@@ -52,7 +53,11 @@ def _draw_boxes(axes: Axes, name: str, finals: Finals, looks: Mapping[str, Style
     axes.set_title(name if solved else f"{name}: violation", y=1, pad=2)
     axes.tick_params(labelsize=6)
     axes.set(xlim=(-0.6, len(looks) - 0.4), xticks=[])
-    canvas.value_axis(axes, np.concatenate(list(samples.values())), 4, finest=0 if best_f is None else 1e-8)
+    values = np.concatenate(list(samples.values()))
+    if solved and best_f is not None:
+        error_axis(axes, values, 4)
+    else:
+        canvas.value_axis(axes, values, 4)
     for x, (label, look) in enumerate(looks.items()):
         if label not in runs:
             continue

@@ -89,6 +89,12 @@ def overview(
     return figure
 
 
+def error_axis(axes: Axes, errors: np.ndarray, ticks: int) -> None:
+    """A y axis for f - f*, with a line at success. f* itself is known to about 1e-10, so smaller errors look like 0."""
+    canvas.value_axis(axes, np.append(errors, [0, 1e-8, SUCCESS]), ticks, finest=1e-8)
+    axes.axhline(SUCCESS, color=canvas.FAINT, linewidth=0.5, zorder=0)
+
+
 def _draw_problem(
     figure: Figure,
     place: tuple[float, ...],
@@ -133,8 +139,7 @@ def _draw_bands(
 ) -> None:
     shown = np.concatenate([q[:, np.isfinite(q[1])].ravel() for _, q in curves.values()])
     if is_error:
-        canvas.value_axis(axes, np.append(shown, [0, SUCCESS]), ticks, finest=1e-8)
-        axes.axhline(SUCCESS, color=canvas.FAINT, linewidth=0.5, zorder=0)
+        error_axis(axes, shown, ticks)
         if not small:
             where = axes.get_yaxis_transform()
             axes.text(0.005, SUCCESS, "success", transform=where, va="bottom", fontsize=6.5, color=canvas.FAINT)

@@ -149,6 +149,15 @@ def test_every_built_in_algorithm_has_a_fixed_style():
     assert set(cdelab.algorithm_names()) <= set(plots.style.FIXED)
 
 
+def test_results_outlive_their_algorithms_file(tmp_path, saved):
+    results = results_of({"gone": cell([1])}, CASES[:1])
+    source = str(tmp_path / "gone.py")
+    results.provenance["gone"] = {"algorithm": "gone", "source": source, "parameters": {}, "code_version": "1"}
+    write_outputs(results, tmp_path)
+    assert "gone has no T1/T2 timing" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (tmp_path / "competition/cec2017_d10/gone/gone_CEC26_CSOP_F1.txt").exists()
+
+
 def test_a_real_experiment_reads_back_as_its_own_rival(tmp_path, saved):
     results = cdelab.run_experiment("lshade44", problems="6", dims=10, runs=2, max_evals=1050, instance=0, out=tmp_path)
     write_outputs(results, tmp_path)

@@ -81,6 +81,7 @@ def test_wilcoxon_splits_zeros_and_drops_an_odd_one():
 
 def test_per_problem_tests():
     assert stats.rank_sum(range(5), range(5, 10)) == ("+", pytest.approx(2 / 252))
+    assert stats.rank_sum([0] * 3, [1] * 3) == ("=", pytest.approx(0.1))
     assert stats.rank_sum(range(5, 10), range(5)).sign == "-"
     assert [stats.sign_test([0] * w + [2] * (25 - w), [1] * 25).sign for w in (18, 17, 8, 7)] == ["+", "=", "=", "-"]
     assert stats.critical_difference(4, 14) == pytest.approx(1.25, abs=0.005)  # Demsar's (2006) example
