@@ -84,6 +84,11 @@ def evaluate_for(run: Run, sqp: Sqp, pop: Population) -> None:
             replace(sqp.best, 0, pop, i)
 
 
+@inlined
+def _may_spend(run: Run, sqp: Sqp, evals: int) -> bool:
+    return run.evals + evals + RESERVE <= sqp.last and run.active()
+
+
 @compact
 def _try(run: Run, sqp: Sqp, move: Floats) -> bool:
     """Evaluate the current point plus `move` as probe 0. False if the search is over, or if a value is NaN."""
@@ -259,8 +264,8 @@ def _line_search(run: Run, sqp: Sqp, promised: float, shortest: float) -> float:
     passes the next bend or kink, which is what BFGS must see to work on non-smooth functions (Lewis and Overton).
     """
     t, taken, too_long, may_bend, bent = 1.0, 0.0, math.inf, sqp.qp.m > 0, False
-    length = math.sqrt(dot(sqp.step, sqp.step))
-    while promised > 0.0 and shortest < t * length < math.inf and run.evals + RESERVE < sqp.last and run.active():
+    length, rounding = math.sqrt(dot(sqp.step, sqp.step)), 1e-15 * sqp.f_price * abs(sqp.here.f[0])
+    while t * promised > rounding and shortest < t * length < math.inf and _may_spend(run, sqp, 1):
         set_multiple(sqp.move, t, sqp.step)
         if bent:
             add_multiple(sqp.move, t * t, sqp.bend)
@@ -315,19 +320,21 @@ def _update_curvature(sqp: Sqp, first: bool) -> None:
 def _step_inside(run: Run, sqp: Sqp, band: float) -> None:
     """Iterates near a curved boundary lie just outside it. Take Newton steps in, with a growing margin."""
     f_price, rounding, distance = sqp.f_price, 1e-15, 0.0
+    if _may_spend(run, sqp, len(sqp.free)):
+        _differentiate(run, sqp, FINE)  # the last differences may have been narrow enough to be noise
     _start_afresh(run, sqp, 1e-3)
     sqp.f_price = f_price
     for _ in range(RESERVE):
-        if sqp.here.v[0] == 0.0:
-            return
         _aim(run, sqp, band, rounding, distance)
         _solve(run, sqp, 0.0, sqp.force)
         length = math.sqrt(dot(sqp.qp.d, sqp.qp.d))
         if not 0.0 < length < math.inf:
             return
-        if _try(run, sqp, sqp.qp.d) and sqp.probe.v[0] < sqp.here.v[0]:
+        if _try(run, sqp, sqp.qp.d) and (sqp.probe.v[0] == 0.0 or _relief(run, sqp, sqp.qp.price, False) > 0.0):
             replace(sqp.here, 0, sqp.probe, 0)
-        rounding, distance = 10.0 * rounding, 0.01 * length
+        if sqp.here.v[0] == 0.0:
+            return
+        rounding, distance = 10.0 * rounding, max(0.01 * length, rounding)
 
 
 @compact
@@ -346,7 +353,7 @@ def local_search(
         return
     replace(sqp.here, 0, pop, i)
     age, failures, length, travelled = 0, 0, 0.0, math.inf  # age and travelled count from the last fresh start
-    while run.evals + (2 * n if spacing >= COARSE else n) + RESERVE < sqp.last and run.active():
+    while _may_spend(run, sqp, 1 + (2 * n if spacing >= COARSE else n)):
         clear(sqp.change)
         _add_lagrangian_slope(sqp, sqp.change, -1.0)
         _differentiate(run, sqp, spacing)
@@ -363,12 +370,12 @@ def local_search(
         elif length > 0.0:
             # Differences narrow with the steps, so that their error, or a kink, stays small beside them.
             spacing, failures, travelled = min(max(1e-4 * length, _narrowest_spacing(sqp)), FINE), 0, travelled + length
-        elif failures == 0 and spacing > FINEST:
-            spacing, failures = max(0.01 * spacing, FINEST), 1
+        elif failures == 0 and spacing > _narrowest_spacing(sqp):
+            spacing, failures = max(0.01 * spacing, _narrowest_spacing(sqp)), 1
         elif travelled > 100.0 * FINE:
             age, failures, travelled, radius, spacing = 0, 0, 0.0, min(radius, 1e-3), FINE
         else:
             break
-    if sqp.qp.m > 0 and sqp.f_price > 0.0:
+    if sqp.qp.m > 0 and sqp.f_price > 0.0 and sqp.here.v[0] > 0.0:
         _step_inside(run, sqp, band)
     replace(pop, i, sqp.here, 0)

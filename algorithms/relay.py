@@ -1,0 +1,259 @@
+"""Relay: SQP, basin hopping and differential evolution take turns, and hand the best point on.
+
+It opens with two local searches: one obeys the constraints, and one pushes to the unconstrained optimum and is then
+pulled back. After that, hops from the best point alternate with ever longer legs of L-SHADE from fresh populations.
+Hops go on while they gain, and the kind of leg that has done better runs again. Read `search` first.
+
+Basis: this project's own design; docs/relay.md measures what each part contributes. It borrows push and pull search
+(Fan et al.), L-SHADE (Tanabe and Fukunaga), the epsilon order (Takahama and Sakai) and basin hopping (Wales and Doye).
+"""
+
+import math
+
+from jitcore import (
+    LARGEST, MEAN, UNDEFINED, Floats, Parameter, Population, Run, Settings, add_to_archive, beats, below, binomial,
+    cauchy_F, copy_point, feasible_share, floats, from_either, keep_best, log_is_due, log_series, mutate_twice,
+    nearest_whole, new_archive, new_memory, new_population, normal, normal_CR, note_success, other, power, rank,
+    rank_best, repair_midpoint, repair_reflect, replace, sample_uniform, trim_archive, uniform, update_memory,
+)  # fmt: skip
+from jitcore.compact import compact
+from jitcore.sqp import FINE, Sqp, evaluate_for, local_search, new_sqp
+
+PARAMETERS = (
+    Parameter("descent", True, "open with a local search under the constraints"),
+    Parameter("push", True, "then search without the constraints, and pull that point back"),
+    Parameter("stencil", 0.2, "first difference of that push, in widths of the box", FINE, 0.5),
+    Parameter("sweeps", 5.0, "odds that a hop sweeps the Lagrangian along the coordinates", 0, 1000),
+    Parameter("kicks", 7.0, "odds that a hop starts near the best point", 0, 1000),
+    Parameter("pulls", 5.0, "odds that a hop starts near the end of the push", 0, 1000),
+    Parameter("restarts", 3.0, "odds that a hop starts anywhere", 0, 1000),
+    Parameter("evolution", True, "run legs of L-SHADE between the hops"),
+    Parameter("first_leg", 1000, "evaluations of the first leg, over D + 1; each further leg doubles them", 10, 10**9),
+    Parameter("size", 0.4, "a leg's first population size, over the square root of its evaluations", 0.01, 10),
+    Parameter("push_share", 0.3, "share of a pushing leg that ignores the constraints", 0, 0.7),
+    Parameter("scaling", True, "weigh each constraint by its spread in the population"),
+)
+SERIES = ("size", "epsilon", "feasible_share")
+
+LONG_SEARCH, SHORT_SEARCH = 700, 200  # the most evaluations of a local search, over D + 1
+WIDE, NEAR = 0.1, 1e-3  # its first step, in widths of the box
+SAMPLES = 64  # on each line of a sweep
+CUTOFF = 0.8  # share of a leg after which epsilon is 0
+MIN_SIZE, MAX_SIZE, SLOTS = 8, 1000, 6
+
+
+@compact
+def clearly_better(f: float, v: float, other_f: float, other_v: float) -> bool:
+    """Better by more than another polish of the same optimum would give."""
+    return v < other_v * (1 - 1e-9) or (v == 0.0 and f < other_f - 1e-9 * abs(other_f) - 1e-12)
+
+
+# Hops: a cheap move to another basin, and a local search there.
+
+
+@compact
+def lagrangian(sqp: Sqp, pop: Population, i: int) -> float:
+    value = sqp.f_price * pop.f[i]
+    for k in range(len(pop.c)):
+        value += sqp.multipliers[k] * pop.c[k, i]
+    return value if pop.v[i] < UNDEFINED else math.inf
+
+
+@compact
+def sweep(run: Run, sqp: Sqp, point: Population, line: Population) -> None:
+    """Move one coordinate at a time to the least Lagrangian on its whole range.
+
+    The multipliers of the last local search price the constraints, so a move may break one and leave the repair to
+    the next search. Where no search could run, as with integers alone, the feasibility rules decide.
+    """
+    for _ in range(run.dim):
+        j = below(run.rng, run.dim)
+        low, width = run.lower[j] - 0.5 * run.integer[j], run.upper[j] - run.lower[j] + run.integer[j]
+        line.size = int(min(width, SAMPLES)) if run.integer[j] or width == 0.0 else SAMPLES
+        for i in range(line.size):
+            copy_point(line[i], point[0])
+            line.x[i, j] = low + width * ((i + uniform(run.rng)) / line.size)
+        evaluate_for(run, sqp, line)
+        for i in range(line.size):
+            if lagrangian(sqp, line, i) < lagrangian(sqp, point, 0) if sqp.f_price else beats(line, i, point, 0, 0.0):
+                replace(point, 0, line, i)
+
+
+@compact
+def kick(run: Run, point: Population) -> float:
+    """Add normal noise to some coordinates. Its size, which is returned, and their number are log-uniform."""
+    rng = run.rng
+    radius, share, forced = 0.5 * power(1e-3, uniform(rng)), power(1 / run.dim, uniform(rng)), below(rng, run.dim)
+    for j in range(run.dim):
+        if j == forced or uniform(rng) < share:
+            point.x[0, j] += max(radius * (run.upper[j] - run.lower[j]), run.integer[j]) * normal(rng)
+    repair_reflect(run, point[0])
+    return radius
+
+
+@compact
+def hop(run: Run, p: Settings, sqp: Sqp, pushed: Population, point: Population, line: Population) -> None:
+    """Choose a start in one of four ways, by their odds, and search from it."""
+    choice, radius = uniform(run.rng) * (p.sweeps + p.kicks + p.pulls + p.restarts), NEAR
+    evals, point.size = SHORT_SEARCH * (run.dim + 1), 1
+    replace(point, 0, sqp.best, 0)
+    if choice < p.sweeps:
+        local_search(run, sqp, point, 0, evals, radius, FINE, run.tolerance)  # for the multipliers
+        sweep(run, sqp, point, line)
+    elif choice < p.sweeps + p.kicks + p.pulls:
+        if choice >= p.sweeps + p.kicks:
+            replace(point, 0, pushed, 0)
+        radius = 0.1 * kick(run, point)
+    else:
+        sample_uniform(run, point[0])
+        radius = WIDE
+    evaluate_for(run, sqp, point)
+    local_search(run, sqp, point, 0, evals, radius, FINE, run.tolerance)
+
+
+# Legs: L-SHADE under an epsilon that follows the population's own violations.
+
+
+@compact
+def measure_scales(pop: Population, scales: Floats) -> None:
+    """One over each constraint's mean difference between members, so that its units do not matter."""
+    for k in range(len(scales)):
+        spread, count = 0.0, 0
+        for i in range(1, pop.size):
+            gap = abs(pop.c[k, i] - pop.c[k, i - 1])
+            if gap < LARGEST:
+                spread, count = spread + gap, count + 1
+        if spread > 1e-150:
+            scales[k] = count / spread
+
+
+@compact
+def rescale(run: Run, pop: Population, scales: Floats) -> None:
+    """Replace each finite violation by the scaled sum of the excesses."""
+    for i in range(pop.size):
+        if 0.0 < pop.v[i] < LARGEST:
+            v = 1e-300  # underflow must not make a point feasible
+            for k in range(len(scales)):
+                v += scales[k] * max(pop.c[k, i] if k < run.n_ineq else abs(pop.c[k, i]) - run.tolerance, 0.0)
+            pop.v[i] = min(v, 0.5 * LARGEST)
+
+
+@compact
+def epsilon_level(pop: Population, progress: float, push_share: float) -> float:
+    """No limit while pushing. Then a quantile of the violations, which falls to the least of them at the cutoff."""
+    if progress < push_share:
+        return LARGEST
+    if progress >= CUTOFF:
+        return 0.0
+    quantile = (0.9 if push_share > 0.0 else 0.5) * (CUTOFF - progress) / (CUTOFF - push_share)
+    return min(pop.v[rank(pop, 0.0)[int(quantile * (pop.size - 1))]], LARGEST)
+
+
+@compact
+def has_converged(pop: Population) -> bool:
+    for i in range(1, pop.size):
+        f, v = pop.f[i], pop.v[i]
+        if clearly_better(f, v, pop.f[0], pop.v[0]) or clearly_better(pop.f[0], pop.v[0], f, v):
+            return False
+    return pop.v[0] < UNDEFINED
+
+
+@compact
+def evolve(run: Run, p: Settings, sqp: Sqp, evals: int, push_share: float) -> Population:
+    """One leg, whose population shrinks to a fifth. Returns the last one, with scaled violations."""
+    rng, start, first = run.rng, run.evals, min(max(int(p.size * math.sqrt(evals)), MIN_SIZE), MAX_SIZE)
+    pop, trials, archive = new_population(run, first), new_population(run, first), new_archive(run, 2 * first)
+    memory, F, CR, scales = new_memory(run, 1, SLOTS), floats(run, first), floats(run, first), floats(run, len(pop.c))
+    for k in range(len(scales)):
+        scales[k] = 1.0
+    for i in range(first):
+        sample_uniform(run, pop[i])
+    evaluate_for(run, sqp, pop)
+
+    generation, epsilon = 0, LARGEST
+    while run.evals < start + evals and run.active() and not (epsilon == 0.0 and has_converged(pop)):
+        progress = (run.evals - start) / evals
+        if generation % 8 == 0:  # scales and epsilon change slowly, and cost a pass and a sort
+            if p.scaling:
+                measure_scales(pop, scales)
+            rescale(run, pop, scales)
+        if generation % 2 == 0:
+            epsilon = epsilon_level(pop, progress, push_share)
+        keep_best(pop, max(nearest_whole(first * (1 - 0.8 * progress)), MIN_SIZE), epsilon)
+        trim_archive(rng, archive, 2 * pop.size)
+
+        elite = max(2, int(0.11 * pop.size))
+        order = rank_best(pop, elite, epsilon)
+        trials.size = pop.size
+        for i in range(pop.size):
+            slot = below(rng, SLOTS)
+            F[i], CR[i] = cauchy_F(rng, memory.F[0, slot], 0.1), normal_CR(rng, memory.CR[0, slot], 0.1)
+            u, x, pbest = trials[i], pop[i], pop[order[below(rng, elite)]]
+            r1 = other(rng, pop.size, i)
+            r2 = other(rng, pop.size + archive.size, i, r1)
+            mutate_twice(u, x, F[i], pbest, x, F[i], pop[r1], from_either(pop, archive, r2))
+            binomial(run, u, x, CR[i])
+            repair_midpoint(run, u, x)
+        evaluate_for(run, sqp, trials)
+        rescale(run, trials, scales)
+
+        for i in range(trials.size):
+            if beats(trials, i, pop, i, epsilon):
+                note_success(memory, 0, F[i], CR[i], 1.0)  # gains in f and in violation have no common unit
+                add_to_archive(rng, archive, 2 * pop.size, pop[i])
+            if not beats(pop, i, trials, i, epsilon):  # ties move too, across plateaus
+                replace(pop, i, trials, i)
+        update_memory(memory, 0)
+        generation += 1
+        if log_is_due(run):
+            log_series(run, (float(pop.size), epsilon if epsilon < LARGEST else math.inf, feasible_share(pop)))
+    return pop
+
+
+@compact
+def search(run: Run, p: Settings) -> None:
+    sqp, line = new_sqp(run, MEAN), new_population(run, SAMPLES)
+    best, point, pushed = sqp.best, new_population(run, 1), new_population(run, 1)
+    long_search = min(LONG_SEARCH * (run.dim + 1), run.max_evals // 4)
+
+    # The opening. The first point of a run is the caller's own, if there is one.
+    line.size = MIN_SIZE
+    for i in range(line.size):
+        sample_uniform(run, line[i])
+    evaluate_for(run, sqp, line)
+    replace(point, 0, line if line.v[0] < UNDEFINED else best, 0)
+    replace(pushed, 0, best, 0)
+    if p.descent:
+        local_search(run, sqp, point, 0, long_search, WIDE, FINE, run.tolerance)
+    if p.push:
+        evals = min(long_search, LONG_SEARCH * (run.dim + 1) // 2)
+        local_search(run, sqp, pushed, 0, evals, WIDE, p.stencil, math.inf)
+        replace(point, 0, pushed, 0)
+        local_search(run, sqp, point, 0, long_search, NEAR, FINE, run.tolerance)
+
+    records = new_population(run, 2)  # the best result of a plain leg, and of a pushing one
+    records.v[0] = records.v[1] = math.inf
+    leg, legs, pushing, finished = p.first_leg * (run.dim + 1), 0, 1, not p.evolution
+    while run.active():
+        # Hop until half a leg's evaluations bring nothing, within a limit; after the last leg, to the end.
+        end, patience = run.evals + min(2 * leg, (run.max_evals - run.evals) // 3), run.evals + leg // 2
+        while run.active() and (finished or run.evals < min(end, patience)):
+            f, v = best.f[0], best.v[0]
+            hop(run, p, sqp, pushed, point, line)
+            if clearly_better(best.f[0], best.v[0], f, v):
+                patience = run.evals + leg // 2
+
+        # Evolve, and polish the result. The last leg takes most of what is left.
+        finished = run.max_evals - run.evals < 2 * leg
+        evals = int(0.8 * (run.max_evals - run.evals)) if finished else leg
+        pop = evolve(run, p, sqp, evals, pushing * p.push_share)
+        replace(point, 0, pop, rank(pop, 0.0)[0])
+        evaluate_for(run, sqp, point)
+        local_search(run, sqp, point, 0, long_search, NEAR, FINE, run.tolerance)
+
+        # Try both kinds of leg. Then change kind unless this one holds the better record.
+        if beats(point, 0, records, pushing, 0.0):
+            replace(records, pushing, point, 0)
+        leg, legs, rival = 2 * leg, legs + 1, 1 - pushing
+        if legs == 1 or not clearly_better(records.f[pushing], records.v[pushing], records.f[rival], records.v[rival]):
+            pushing = rival
