@@ -1,6 +1,7 @@
 """The kinds of figure that the reproduced papers need, beyond convergence and ranks."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -58,14 +59,15 @@ def histories(
 ) -> Figure:
     """A column for each problem, and a row for each series (name: axis label). The first run is in colour.
 
-    If that run has a series "pushing", the time until it turns 0 is shaded.
+    If that run has a series "pushing", the time until it turns 0 is shaded. That phase is short, so time is
+    then logarithmic.
     """
     figure = canvas.new_figure(max(4.5, 2.4 * len(problems)), 0.6 + 1.3 * len(series), title, note=note)
     grid = _panels(figure, len(series), len(problems))
     for column, (problem, runs) in zip(grid.T, problems.items(), strict=True):
         first, last = runs[0], max(run["evals"][-1] for run in runs)
         for axes, (name, label) in zip(column, series.items(), strict=True):
-            canvas.evaluations_axis(axes, 0, last, log=False, ticks=4)
+            canvas.evaluations_axis(axes, first["evals"][0], last, log="pushing" in first, ticks=4)
             values = np.concatenate([run[name] for run in runs])
             if name.endswith("share"):
                 axes.set_ylim(-0.05, 1.05)
@@ -78,7 +80,7 @@ def histories(
             axes.plot(*lines[0].T, color=color)
             if "pushing" in first:
                 switch = first["evals"][first["pushing"] == 0].min(initial=last)
-                axes.axvspan(0, switch, color=color, alpha=0.12, linewidth=0)
+                axes.axvspan(first["evals"][0], switch, color=color, alpha=0.12, linewidth=0)
                 axes.axvline(switch, color="black", linewidth=0.7, linestyle=(0, style.DASHED))
             if axes in grid[:, 0]:
                 axes.set_ylabel(label)
@@ -98,8 +100,8 @@ def landscape(x1: np.ndarray, x2: np.ndarray, f: np.ndarray, g: np.ndarray, *, t
     )
     figure = canvas.new_figure(canvas.PAGE_WIDTH, 3.2, title, note=note)
     (left, bottom, width, height), right = canvas.panel_grid(figure, 2, 2, (0.9, 0))
-    surfaces = figure.add_axes(
-        (left - 0.1, bottom - 0.1, width + 0.15, height + 0.12), projection="3d", computed_zorder=False
+    surfaces: Any = figure.add_axes(
+        (left - 0.11, bottom - 0.03, width + 0.09, height + 0.06), projection="3d", computed_zorder=False
     )
     for values, color, alpha in ((g, style.VERMILION, 1.0), (f, style.BLUE, 0.6)):
         surfaces.plot_surface(
@@ -137,7 +139,7 @@ def verdict_map(rows: Mapping[str, Mapping[str, str]], *, title: str = "", note:
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
-    keys = [
+    keys: list[Any] = [
         (
             Line2D([], [], ls="", marker="s", ms=9, color=color),
             Line2D([], [], ls="", marker=marker, ms=4, color="white"),

@@ -97,8 +97,8 @@ def named_wins(page: Page, grid: Grid, standings: Standings, dim: int) -> None:
     lowest = [name for name in named if means[name][0] < means[name][1:].min()]
 
     def beats(name: str, rival: Entrant) -> bool:
-        runs = scores.pooled_ranks([grid.cells[AGA_PPS.label][name], grid.cells[rival.label][name]])
-        return stats.rank_sum(*runs).sign == "+"
+        ours, theirs = scores.pooled_ranks([grid.cells[AGA_PPS.label][name], grid.cells[rival.label][name]])
+        return stats.rank_sum(ours, theirs).sign == "+"
 
     significant = [name for name in named if all(beats(name, rival) for rival in RIVALS)]
     page.claim(

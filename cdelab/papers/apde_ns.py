@@ -1,5 +1,6 @@
 """The APDE-NS paper: Tables I to VII and Figs. 6 to 8."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -39,6 +40,8 @@ ABLATIONS = {
     "VI": Study("cec2017", 30, 600_000, 25, (APDE_NS, *ONE_STRATEGY)),
     "VII": Study("cec2017", 30, 600_000, 25, (APDE_NS, *CONSTANT_SIZE)),
 }
+# No part of the paper: it tests the guess that the published SajDE column comes from runs that ignored the constraints.
+UNCONSTRAINED = Study("cec2017", 10, 200_000, 25, (Entrant("SajDE*", "sajde", "ignore_constraints=true"),))
 RELIABLE = 0.3  # section IV-C: a problem counts as solved above this feasible rate
 NEVER_SOLVED = ("C17", "C18", "C19", "C26", "C27", "C28")
 CRITERIA_NOTE = (
@@ -58,6 +61,10 @@ def present(page: Page) -> None:
         page.section(f"D = {grid.study.dim}")
         note = "The published SajDE column looks like a run that ignored the constraints."
         page.compare(table, "Final results", grid, "Our copy of this table is unreadable." if table == "V" else note)
+        if table == "III" and (blind := page.grid(UNCONSTRAINED)):
+            as_published = UNCONSTRAINED._replace(entrants=(UNCONSTRAINED.entrants[0]._replace(setting=""),))
+            blind = dataclasses.replace(blind, study=as_published, own_answers=())
+            page.compare(table, "SajDE's lowest f when it ignores the constraints", blind, variant="unconstrained")
         criteria(page, table, grid)
         page.table(Standings(grid).ranks(f"ranks_d{grid.study.dim}", "Friedman ranks", stats.friedman, lambda _: ""))
         page.convergence(f"d{grid.study.dim}", grid)
@@ -187,6 +194,6 @@ PAPER = Paper(
     "APDE-NS",
     'Fu, Wang and Yang, "An adaptive population size differential evolution with novel mutation strategy for '
     'constrained optimization".',
-    (*COMPARISONS.values(), *ABLATIONS.values()),
+    (*COMPARISONS.values(), *ABLATIONS.values(), UNCONSTRAINED),
     present,
 )

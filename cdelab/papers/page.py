@@ -117,7 +117,7 @@ class Page:
             runs[problem] = [cell.series(i) for i in np.roll(order, -(len(cell) // 2))]  # the median run first
         note = "The run with the median result is drawn in colour, and the others in grey."
         if "epsilon" in series:
-            note += " Shaded: its push phase, where ε is infinite. The dashed line is its switch to pull."
+            note += " Shaded: its push phase, where ε is infinite. Dashed: the first sample after its switch."
         color, title = styles([entrant])[entrant.label].color, f"{caption}: {grid.scope}"
         self.figure(name, caption, lambda: drawings.histories(runs, series, color=color, title=title, note=note))
 

@@ -9,7 +9,8 @@ Sources:
   constrained differential evolution with gradient-based mutation and feasible elites", CEC 2006. The results of
   epsilon-DEg are from the summaries in those authors' source release of 2010-04-30.
 - statistics.csv: the ranks, p values, counts, signs and times in the four papers' other tables and text.
-  The AGA-PPS paper's Table 4 is as printed, although its first two rows appear to be swapped. In our copy of
+  The AGA-PPS paper lists three p values for two dimensions; the two here are those that fit its tables.
+  Its Table 4 is as printed, although its first two rows appear to be swapped. In our copy of
   the APDE-NS paper's Table VII, the signs of 20NP hold one more minus than its printed total.
 
 Each paper's citation is in its own file, one folder up.
