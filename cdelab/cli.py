@@ -10,10 +10,11 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 from cdelab import flags, listing
 from cdelab.errors import ExperimentError
+from cdelab.interrupt import prompt_exit
 from cdelab.settings import LIMITS, Settings
 
 if TYPE_CHECKING:
@@ -32,13 +33,11 @@ def main(defaults: Settings, compare: Callable[[Settings], int], argv: Sequence[
     """Read the flags over `defaults`, do what they ask, and return the exit status."""
     given = flags.parse(defaults, argv)
     try:
-        with warnings.catch_warnings():
+        with prompt_exit(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             status = _dispatch(defaults, compare, given)
         sys.stdout.flush()
         return status
-    except KeyboardInterrupt:
-        _exit_interrupted()
     except BrokenPipeError:  # as in `--list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -53,19 +52,6 @@ def main(defaults: Settings, compare: Callable[[Settings], int], argv: Sequence[
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
     print(f"note: {message}", file=sys.stderr)
-
-
-def _exit_interrupted() -> NoReturn:
-    """Leave at once: a normal exit would wait for the compiler, or crash inside it."""
-    import multiprocessing
-
-    for child in multiprocessing.active_children():
-        child.terminate()
-    try:
-        print("\nStopped. The finished runs are stored, and the same command carries on.", file=sys.stderr, flush=True)
-        sys.stdout.flush()
-    finally:
-        os._exit(130)
 
 
 def _dispatch(defaults: Settings, compare: Callable[[Settings], int], given: dict[str, Any]) -> int:

@@ -16,6 +16,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cloudpickle
+
 from cdelab import registry
 from cdelab.errors import ExperimentError
 from cdelab.runner import Crash, Outcome, Task, attempt
@@ -51,8 +53,6 @@ def _pack_algorithm(algorithm: registry.Algorithm) -> AlgorithmParcel:
 
 
 def _pack_problem(problem: Problem) -> ProblemParcel:
-    import cloudpickle
-
     try:
         return ProblemParcel(problem.name, problem.identity(), cloudpickle.dumps(problem))
     except Exception as error:

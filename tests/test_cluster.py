@@ -6,6 +6,7 @@ import threading
 
 import pytest
 
+import cdelab
 from cdelab import cluster, registry
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
@@ -21,8 +22,8 @@ def scheduler():
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(
     scheduler, spawn, command, my_search, tmp_path, stored_runs
 ):
-    """The workers have neither the user's files nor any instance data."""
-    job = ("--algorithms", f"lshade44,{my_search}", "--problems", "1,6", "--dims", 10, "--max-evals", 20_000)
+    """The workers can import neither the user's files nor the lambdas, and are told of no instance data."""
+    job = ("--algorithms", f"lshade44,{my_search}", "--problems", "1,6", "--dims", 10, "--max-evals", 10_000)
     job += ("--runs", 30, "--set", "my-search.risk=0.1")
     local_status, _, local_errors = command(*job, "--out", "local")
 
@@ -45,6 +46,11 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(
     assert (tmp_path / "remote" / "runs.csv").read_bytes() == (tmp_path / "local" / "runs.csv").read_bytes()
     assert status == local_status == 1
     assert errors.partition("of the runs failed")[2] == local_errors.partition("of the runs failed")[2] != ""
+
+    own = cdelab.FunctionProblem(lambda x: x @ x, [(-1, 1)] * 2, ineq=lambda x: 0.5 - x[0], name="own", max_evals=200)
+    there = cdelab.run_experiment("lshade44", own, runs=1, scheduler=address, out="remote", report=False)
+    cell = there.cell("lshade44", there.case("own"))
+    assert cell.fun[0] == cdelab.solve(own, "lshade44", seed=int(cell.seed[0])).fun
 
 
 def test_losing_the_scheduler_ends_the_command(scheduler, command, monkeypatch):

@@ -135,6 +135,18 @@ def test_a_run_that_raises_is_reported_and_the_others_finish(experiment, my_sear
     assert len(experiment([my_search], "1", runs=12, sweeps={"risk": 0.5}).made) == len(failed)
 
 
+def test_a_users_problem_is_stored_by_its_code_and_data(experiment):
+    def bowl(centre, name="bowl"):
+        return cdelab.FunctionProblem(lambda x: (x[0] - centre) ** 2, [(-1, 1)], ineq=lambda x: -x[0], name=name)
+
+    first, again, moved = (experiment("lshade44", [bowl(centre)], dims=None) for centre in (0.5, 0.5, 0.25))
+    assert [len(r.made) for r in (first, again, moved)] == [2, 0, 2]
+    assert moved.cell("lshade44", moved.case("bowl")).x() == pytest.approx(0.25, abs=1e-3)
+    assert [case.problem for case in experiment("lshade44", [bowl(0.5), "C01"]).cases] == ["C01", "bowl"]
+    with pytest.raises(ValueError, match="two different problems are named 'bowl'"):
+        experiment("lshade44", [bowl(0.5), bowl(0.25)], dims=None)
+
+
 def test_a_budget_below_the_first_sampling_point(experiment):
     results = experiment("lshade44", "1", max_evals=3)
     cell = results.cell("lshade44", results.cases[0])

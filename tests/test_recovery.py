@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals 
 RUN_ALL = Path(__file__).parents[1] / "run_all.py"
 RUNS = 60
 FLAGS = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--instance", 0, "--jobs", 1)
-JOB = (*FLAGS, "--runs", RUNS, "--max-evals", 100_000)
+JOB = (*FLAGS, "--runs", RUNS, "--max-evals", 60_000)
 _unbroken = []
 
 
@@ -51,7 +52,11 @@ def test_a_full_disk_gets_a_message_and_the_command_carries_on(carry_on, spawn):
 
 
 def test_two_processes_on_one_folder_store_each_run_once(carry_on, spawn, stored_runs, tmp_path):
-    script = "import run_all, cdelab.outputs as o; o.write_outputs = lambda *a, **k: ''; exit(run_all.main())"
+    script = (
+        "import run_all, sys, types\n"
+        "sys.modules['cdelab.outputs'] = types.SimpleNamespace(write_outputs=lambda *a, **k: '')\n"
+        "sys.exit(run_all.main())"
+    )
     pair = [spawn("-c", script, *JOB) for _ in range(2)]
     assert [process.wait(timeout=120) for process in pair] == [0, 0]
     assert (tmp_path / "results" / "runs.csv").read_bytes() == _unbroken[0]
@@ -68,6 +73,19 @@ def test_ctrl_c_waits_for_no_compilation(spawn, my_search, tmp_path, stored_runs
     )
     process = spawn(RUN_ALL, *FLAGS, "--algorithms", my_search)
     assert process.stdout.readline() == "compiling\n"
+    process.send_signal(signal.SIGINT)
+    assert process.wait(timeout=60) == 130
+
+
+def test_ctrl_c_is_heard_while_the_main_thread_is_in_machine_code(spawn):
+    script = (
+        "import hashlib, run_all\n"
+        "run_all.compare = lambda _: print('busy', flush=True) or hashlib.pbkdf2_hmac('sha256', b'', b'', 2**31 - 1)\n"
+        "run_all.main()"
+    )
+    process = spawn("-c", script)
+    assert process.stdout.readline() == "busy\n"
+    time.sleep(0.2)
     process.send_signal(signal.SIGINT)
     assert process.wait(timeout=60) == 130
 
