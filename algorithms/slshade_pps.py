@@ -81,12 +81,13 @@ def search(run: Run, p: Settings) -> None:
             slot = below(rng, p.H)
             F[i] = cauchy_F(rng, memory.F[0, slot], 0.1)  # eq. 5
             CR[i] = normal_CR(rng, memory.CR[0, slot], 0.1)  # eq. 9
+        for i in range(pop.size):
             u, x, pbest = trials[i], pop[i], pop[order[below(rng, elite)]]
             r1 = other(rng, pop.size, i)
             r2 = other(rng, pop.size + archive.size, i, r1)
             mutate_twice(u, x, F[i], pbest, x, F[i], pop[r1], from_either(pop, archive, r2))  # eq. 4
-            binomial(run, u, x, CR[i])
-            repair_midpoint(run, u, x)
+            binomial(run, trials[i], pop[i], CR[i])
+            repair_midpoint(run, trials[i], pop[i])
         evaluate(run, trials, EXCESS)
 
         capacity = nearest_whole(p.archive_rate * pop.size)

@@ -43,7 +43,7 @@ RAND, CURRENT_TO_RAND, CURRENT_TO_PBEST = range(3)
 
 @inlined
 def ranked(rng: Rng, n: int, i: int, a: int) -> int:
-    """A rank other than i and a, drawn in proportion to n - 1 - rank. The smaller of two different draws has that law."""
+    """A rank other than i and a, drawn in proportion to n - 1 - rank. The less of two draws has that law."""
     while True:
         first, second = below(rng, n), below(rng, n - 1)
         pick = min(first, second + (second >= first))

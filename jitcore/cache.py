@@ -14,9 +14,10 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, overload
 
 import numba
 import numpy as np
@@ -37,10 +38,14 @@ def cache_folder() -> Path:
     return Path(os.environ.get("CDELAB_CACHE") or platformdirs.user_cache_dir("cdelab"))
 
 
-def njit(function: Function | None = None, **options: Any) -> Function:
+@overload
+def njit(function: Function, **options: Any) -> Function: ...
+@overload
+def njit(**options: Any) -> Callable[[Function], Function]: ...
+def njit(function: Any = None, **options: Any) -> Any:
     """`numba.njit`, cached on disk, without the GIL, and with NumPy's rules for division by zero."""
     if function is None:
-        return cast(Function, lambda later: njit(later, **options))
+        return lambda later: njit(later, **options)
     defaults = {"nogil": True, "error_model": "numpy", "forceinline": False, "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**{**defaults, **options, "cache": False})(function)
     if os.path.isfile(function.__code__.co_filename):
@@ -48,7 +53,7 @@ def njit(function: Function | None = None, **options: Any) -> Function:
     resolve = dispatcher.get_call_template
     # One compiled copy for each type of argument; Numba would make one for each constant.
     dispatcher.get_call_template = lambda args, kws: resolve([types.unliteral(arg) for arg in args], kws)
-    return cast(Function, dispatcher)
+    return dispatcher
 
 
 def inlined(function: Function) -> Function:
@@ -61,13 +66,17 @@ class _Cache(NullCache):
         self.dispatcher = dispatcher
         self.source = fingerprint.read(dispatcher.py_func.__code__.co_filename)
 
+    @cached_property
+    def version(self) -> tuple[str, str]:
+        return self.source.digest, fingerprint.code_version(self.source.path)
+
     def entry(self, signature: Any) -> Path:
         function = self.dispatcher.py_func
         parts = [
             (sys.version, numba.__version__, np.__version__, [getattr(numba.config, name) for name in SETTINGS]),
             self.dispatcher.targetctx.codegen().magic_tuple(),
             (function.__module__, function.__qualname__, str(signature)),
-            (self.source.digest, fingerprint.code_version(self.source.path), fingerprint.code_version(__file__)),
+            fingerprint.code_version(__file__),
             *_frozen_values(self.dispatcher, set()),
         ]
         return cache_folder() / "jit" / f"{hashlib.sha256(repr(parts).encode()).hexdigest()[:40]}.bin"
@@ -95,9 +104,6 @@ class _Cache(NullCache):
             partial.write_bytes(hashlib.sha256(payload).digest() + payload)
             partial.replace(path)
             _drop_unused_entries(path.parent)
-
-    def enable(self) -> None:
-        self.dispatcher._cache = self
 
 
 _swept: set[Path] = set()
@@ -133,6 +139,8 @@ def _frozen_values(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> I
         seen.add(id(value))
         yield sorted((name, repr(option)) for name, option in value.targetoptions.items())
         function = cast(FunctionType, value.py_func)
+        if isinstance(value._cache, _Cache):
+            yield value._cache.version
         used = tuple(_names(function.__code__))
         cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
         read = tuple(function.__globals__.get(name) for name in used)

@@ -13,7 +13,7 @@ from jitcore.parameters import Settings
 from jitcore.problem import Array, Problem
 from jitcore.rng import seeded
 from jitcore.run import MAX_FLOAT, Record, Run
-from jitcore.structs import Arena, padded_copy, padded_zeros
+from jitcore.structs import Arena, padded_copy
 
 SERIES_ROWS = 200
 

@@ -21,6 +21,7 @@ from jitcore import fingerprint
 from jitcore.cache import inlined, njit
 from jitcore.errors import unknown
 from jitcore.evaluator import Evaluator, StopFlag, address_of, call_kernel
+from jitcore.hints import blocks
 from jitcore.lanes import DOUBLES, I64, WIDTH, Lanes, Vector, fma, lanes_type, load, store, transposed
 from jitcore.population import Population
 from jitcore.problem import Array, Problem
@@ -78,7 +79,7 @@ def rotate(y: Vector, instance: Instance, which: int) -> Vector:
 def _evaluate_blocks(instance: Instance, pop: Population, n: int) -> int:
     y, shift = instance.y, instance.shift
     for i in range(0, n, WIDTH):
-        for j in range(len(pop[i])):
+        for j in blocks(pop[i]):
             o = load(shift, WIDTH * j)
             upper_rows = (pop[i][j] - o, pop[i + 1][j] - o, pop[i + 2][j] - o, pop[i + 3][j] - o)
             lower_rows = (pop[i + 4][j] - o, pop[i + 5][j] - o, pop[i + 6][j] - o, pop[i + 7][j] - o)
@@ -119,7 +120,6 @@ class Formula:
 
         kernel.__qualname__ = f"kernel_{function.__module__}_{function.__name__}".replace(".", "_")
         self.kernel = njit(kernel, no_cpython_wrapper=True)
-        self.kernel._cache.source = fingerprint.source(self.path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _find_formula, (self.function.__module__, self.function.__name__)

@@ -79,8 +79,8 @@ class OfficialData:
 
     def locate(self) -> Path | None:
         """The folder of unpacked files, or the download under any name: in CDELAB_DATA, else in the cache."""
-        for root in filter(None, (os.environ.get("CDELAB_DATA"), cache_folder() / "data")):
-            root = Path(root).expanduser()
+        named = [Path(os.environ["CDELAB_DATA"]).expanduser()] if os.environ.get("CDELAB_DATA") else []
+        for root in (*named, cache_folder() / "data"):
             for folder in (root / self.suite, root, root / self.folder_in_archive) if self.members else ():
                 if all((folder / member).is_file() for member in self.members):
                     return folder

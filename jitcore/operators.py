@@ -1,7 +1,11 @@
-"""The textbook operators of differential evolution. Points are Vectors such as `pop[i]`; the trial u comes first."""
+"""The textbook operators of differential evolution. Points are Vectors such as `pop[i]`; the trial u comes first.
+
+Crossovers write to `u[hidden(j)]`. To plain `u[j]`, LLVM would use a masked store, which the next load must wait for.
+"""
 
 from jitcore.cache import inlined, njit
-from jitcore.lanes import WIDTH, Vector, lane_numbers, lowest_bit, maximum, minimum, to_bits, to_mask, where
+from jitcore.hints import blocks, hidden
+from jitcore.lanes import WIDTH, Vector, fma, lane_numbers, lowest_bit, maximum, minimum, to_bits, to_mask, where
 from jitcore.population import Population, copy_point
 from jitcore.rng import Rng, below, random_bits, uniform_lanes
 from jitcore.run import Run, evaluate, new_population
@@ -11,7 +15,7 @@ from jitcore.structs import as_vector
 @inlined
 def sample_uniform(run: Run, u: Vector) -> None:
     lower, upper = as_vector(run.lower), as_vector(run.upper)
-    for j in range(len(u)):
+    for j in blocks(u):
         u[j] = lower[j] + uniform_lanes(run.rng) * (upper[j] - lower[j])
 
 
@@ -28,25 +32,25 @@ def random_population(run: Run, size: int, measure: int) -> Population:
 @inlined
 def mutate(u: Vector, base: Vector, F: float, a: Vector, b: Vector) -> None:
     """u = base + F (a - b)"""
-    for j in range(len(u)):
-        u[j] = base[j] + F * (a[j] - b[j])
+    for j in blocks(u):
+        u[j] = fma(F, a[j] - b[j], base[j])
 
 
 @inlined
 def mutate_twice(u: Vector, base: Vector, K: float, a: Vector, b: Vector, F: float, c: Vector, d: Vector) -> None:
     """u = base + K (a - b) + F (c - d)"""
-    for j in range(len(u)):
-        u[j] = base[j] + K * (a[j] - b[j]) + F * (c[j] - d[j])
+    for j in blocks(u):
+        u[j] = fma(F, c[j] - d[j], fma(K, a[j] - b[j], base[j]))
 
 
 @inlined
 def cross(run: Run, u: Vector, x: Vector, CR: float, forced: int) -> None:
     """Keep each coordinate of u with probability CR, and coordinate `forced` anyway (-1 for none). x gives the rest."""
     bits = 0
-    for j in range(len(u)):
+    for j in blocks(u):
         if j & 3 == 0:
             bits = random_bits(run.rng, CR) | (int(forced >> 5 == j >> 2) << (forced & 31))
-        u[j] = where(to_mask(bits), u[j], x[j])
+        u[hidden(j)] = where(to_mask(bits), u[j], x[j])
         bits >>= WIDTH
 
 
@@ -61,11 +65,11 @@ def binomial_at_least_one(run: Run, u: Vector, x: Vector, CR: float) -> None:
     """Binomial crossover that forces a coordinate only if chance took none from the mutant."""
     forced = below(run.rng, run.dim)
     mutant_block, bits, taken = u[forced >> 3], 0, 0
-    for j in range(len(u)):
+    for j in blocks(u):
         if j & 3 == 0:
             bits = random_bits(run.rng, CR)
             taken |= bits & ((1 << min(32, run.dim - WIDTH * j)) - 1)
-        u[j] = where(to_mask(bits), u[j], x[j])
+        u[hidden(j)] = where(to_mask(bits), u[j], x[j])
         bits >>= WIDTH
     u[forced >> 3] = where(to_mask(int(taken == 0) << (forced & 7)), mutant_block, u[forced >> 3])
 
@@ -78,8 +82,8 @@ def exponential(run: Run, u: Vector, x: Vector, CR: float) -> None:
         streak = lowest_bit(~random_bits(run.rng, CR))
         length += streak
     offset = lane_numbers() - start
-    for j in range(len(u)):
-        u[j] = where(where(offset < 0.0, offset + run.dim, offset) < length, u[j], x[j])
+    for j in blocks(u):
+        u[hidden(j)] = where(where(offset < 0.0, offset + run.dim, offset) < length, u[j], x[j])
         offset += WIDTH
 
 
@@ -87,7 +91,7 @@ def exponential(run: Run, u: Vector, x: Vector, CR: float) -> None:
 def repair_midpoint(run: Run, u: Vector, x: Vector) -> None:
     """Put a coordinate that left the box halfway between the parent's and the bound."""
     lower, upper = as_vector(run.lower), as_vector(run.upper)
-    for j in range(len(u)):
+    for j in blocks(u):
         inside = minimum(maximum(u[j], lower[j]), upper[j])
         u[j] = where(inside == u[j], inside, 0.5 * (inside + x[j]))
 
@@ -96,7 +100,7 @@ def repair_midpoint(run: Run, u: Vector, x: Vector) -> None:
 def repair_reflect(run: Run, u: Vector) -> None:
     """Mirror it in the bound. `evaluate` clips what is still outside, and all of it if there is no repair."""
     lower, upper = as_vector(run.lower), as_vector(run.upper)
-    for j in range(len(u)):
+    for j in blocks(u):
         u[j] = 2.0 * minimum(maximum(u[j], lower[j]), upper[j]) - u[j]
 
 
@@ -104,7 +108,7 @@ def repair_reflect(run: Run, u: Vector) -> None:
 def repair_redraw(run: Run, u: Vector) -> None:
     """Draw it afresh, uniformly between its bounds."""
     lower, upper = as_vector(run.lower), as_vector(run.upper)
-    for j in range(len(u)):
+    for j in blocks(u):
         outside = (u[j] < lower[j]) | (u[j] > upper[j])
         if to_bits(outside):
             u[j] = where(outside, lower[j] + uniform_lanes(run.rng) * (upper[j] - lower[j]), u[j])

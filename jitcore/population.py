@@ -7,6 +7,7 @@ from numba import types
 from numba.extending import lower_builtin, type_callable
 
 from jitcore.cache import inlined, njit
+from jitcore.hints import blocks, steps
 from jitcore.lanes import I64, WIDTH, Vector, vector_type
 from jitcore.structs import Floats, Integers, Matrix, Struct, StructType, borrowed_array, field_words, padded_zeros
 
@@ -53,8 +54,8 @@ def _member(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @inlined
 def copy_point(target: Vector, source: Vector) -> None:
-    for j in range(len(target)):
-        target[j] = source[j] * 1.0 + 0.0  # arithmetic keeps LLVM from calling memcpy for a few vectors
+    for j in blocks(target):
+        target[j] = source[j]
 
 
 @inlined
@@ -63,7 +64,7 @@ def replace(pop: Population, i: int, source: Population, k: int) -> None:
     copy_point(pop[i], source[k])
     pop.f[i], pop.v[i] = source.f[k], source.v[k]
     target, values = pop.c, source.c
-    for row in range(len(target)):
+    for row in steps(len(target)):
         target[row, i] = values[row, k]
 
 

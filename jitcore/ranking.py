@@ -6,6 +6,7 @@ Epsilon 0 gives the feasibility rules, and infinity compares by f alone. Full ti
 import math
 
 from jitcore.cache import inlined, njit
+from jitcore.hints import steps
 from jitcore.lanes import WIDTH, count_bits, lane_min, lane_numbers, load, maximum, minimum, store, to_bits, where
 from jitcore.population import LARGEST, Population, replace
 from jitcore.structs import Floats, Integers
@@ -103,14 +104,15 @@ def _sort(pop: Population, n: int) -> Integers:
         taken[i] = 0.0
     store(v, n, math.inf)
     store(f, n, math.inf)
+    store(f, n + WIDTH, math.inf)
     for i in range(n):
         ahead = 0
         if same_v:
-            for first in range(0, n, WIDTH):
-                ahead += count_bits(to_bits(load(f, first) < f[i]))
+            for k in steps((n + 15) >> 4):
+                ahead += count_bits(to_bits(load(f, 16 * k) < f[i])) + count_bits(to_bits(load(f, 16 * k + 8) < f[i]))
         else:
-            for first in range(0, n, WIDTH):
-                ahead += count_bits(to_bits(precedes(load(v, first), load(f, first), v[i], f[i])))
+            for k in steps((n + 7) >> 3):
+                ahead += count_bits(to_bits(precedes(load(v, 8 * k), load(f, 8 * k), v[i], f[i])))
         order[min(ahead + int(taken[ahead]), n - 1)] = int(index[i])
         taken[ahead] += 1.0
     return order

@@ -1,7 +1,7 @@
-"""Each run's own random numbers: SplitMix64 (Steele, Lea and Flood, 2014).
+"""Each run's own random numbers, from two generators whose n-th word is a hash of n.
 
-Its n-th word is a hash of n, so eight words take one pass of vector code. Normal and Cauchy numbers are made in bulk
-that way, and handed out one at a time.
+Wang Yi's wyrand gives single words, for one multiplication. SplitMix64 (Steele, Lea and Flood, 2014) gives eight in
+one pass of vector code. Normal and Cauchy numbers are made in bulk that way, and handed out one at a time.
 """
 
 import math
@@ -13,6 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from jitcore.cache import inlined, njit
+from jitcore.hints import never_inline, steps
 from jitcore.lanes import DOUBLES, I64, WIDTH, WORDS, Lanes, lanes_type, splat, sqrt, store, where
 from jitcore.maths import cos, log, sin
 from jitcore.structs import Floats, Struct, padded_zeros
@@ -23,7 +24,8 @@ CHANCES = 2**15  # `random_bits` rounds its probability to a multiple of 1 / CHA
 
 
 class Rng(Struct):
-    counter: int  # the first field: `_next_words` finds it there
+    single_counter: int  # the intrinsics below find the counters in the first two words
+    vector_counter: int
     normals_left: int
     cauchys_left: int
     normals: Floats
@@ -31,22 +33,31 @@ class Rng(Struct):
 
 
 def seeded(seed: int) -> Rng:
-    counter = np.random.SeedSequence(seed).generate_state(1, np.uint64).view(np.int64)[0]
-    return Rng(counter=counter, normals=padded_zeros(POOL), cauchys=padded_zeros(POOL))
+    single, vector = np.random.SeedSequence(seed).generate_state(2, np.uint64).view(np.int64)
+    return Rng(single_counter=single, vector_counter=vector, normals=padded_zeros(POOL), cauchys=padded_zeros(POOL))
 
 
-def _next_words(builder: Any, rng: Any, count: int) -> Any:
-    """The next word, or the next eight as a vector."""
-    constant = I64 if count == 1 else lambda number: WORDS([number] * WIDTH)
-    counter = builder.load(rng)
-    builder.store(builder.add(counter, I64(count * GAMMA % 2**64)), rng)
-    if count == 1:
-        z = builder.add(counter, I64(GAMMA))
-    else:
-        z = builder.add(splat(builder, counter), WORDS([(k + 1) * GAMMA % 2**64 for k in range(WIDTH)]))
+def _wide_product(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    """The high and low words of a b."""
+    wide = ir.IntType(128)
+    product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
+    return builder.trunc(builder.lshr(product, wide(64)), I64), builder.trunc(product, I64)
+
+
+def _next_word(builder: Any, rng: Any) -> Any:
+    counter = builder.add(builder.load(rng), I64(0xA0761D6478BD642F))
+    builder.store(counter, rng)
+    return builder.xor(*_wide_product(builder, counter, builder.xor(counter, I64(0xE7037ED1A0B428DB))))
+
+
+def _next_words(builder: Any, rng: Any) -> Any:
+    place = builder.gep(rng, [I64(1)])
+    counter = builder.load(place)
+    builder.store(builder.add(counter, I64(WIDTH * GAMMA % 2**64)), place)
+    z = builder.add(splat(builder, counter), WORDS([(k + 1) * GAMMA % 2**64 for k in range(WIDTH)]))
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        z = builder.mul(builder.xor(z, builder.lshr(z, constant(shift))), constant(factor))
-    return builder.xor(z, builder.lshr(z, constant(31)))
+        z = builder.mul(builder.xor(z, builder.lshr(z, WORDS([shift] * WIDTH))), WORDS([factor] * WIDTH))
+    return builder.xor(z, builder.lshr(z, WORDS([31] * WIDTH)))
 
 
 @intrinsic
@@ -54,7 +65,7 @@ def uniform(typingctx: Any, rng: Any) -> Any:
     """A float in [0, 1)."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        top_bits = builder.lshr(_next_words(builder, values[0], 1), I64(11))
+        top_bits = builder.lshr(_next_word(builder, values[0]), I64(11))
         return builder.fmul(builder.sitofp(top_bits, ir.DoubleType()), ir.DoubleType()(2.0**-53))
 
     return types.float64(Rng._numba_type_), lower
@@ -65,7 +76,7 @@ def uniform_lanes(typingctx: Any, rng: Any) -> Any:
     """Eight floats in [0, 1)."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        fraction = builder.lshr(_next_words(builder, values[0], WIDTH), WORDS([12] * WIDTH))
+        fraction = builder.lshr(_next_words(builder, values[0]), WORDS([12] * WIDTH))
         one_to_two = builder.bitcast(builder.or_(fraction, WORDS([0x3FF << 52] * WIDTH)), DOUBLES)
         return builder.fsub(one_to_two, DOUBLES([1.0] * WIDTH))
 
@@ -77,9 +88,9 @@ def below(typingctx: Any, rng: Any, n: Any) -> Any:
     """A whole number in [0, n)."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(builder.zext(_next_words(builder, values[0], 1), wide), builder.zext(values[1], wide))
-        return builder.trunc(builder.lshr(product, wide(64)), I64)
+        pick, _ = _wide_product(builder, _next_word(builder, values[0]), values[1])
+        builder.assume(builder.icmp_signed(">=", pick, I64(0)))
+        return pick
 
     return types.int64(Rng._numba_type_, types.int64), lower
 
@@ -93,7 +104,7 @@ def random_bits(typingctx: Any, rng: Any, probability: Any) -> Any:
         shorts = ir.VectorType(short, 32)
         scaled = builder.fadd(builder.fmul(values[1], double(float(CHANCES))), double(0.5))
         threshold = splat(builder, builder.trunc(builder.fptosi(scaled, I64), short), 32)
-        draws = builder.lshr(builder.bitcast(_next_words(builder, values[0], WIDTH), shorts), shorts([1] * 32))
+        draws = builder.lshr(builder.bitcast(_next_words(builder, values[0]), shorts), shorts([1] * 32))
         return builder.zext(builder.bitcast(builder.icmp_unsigned("<", draws, threshold), ir.IntType(32)), I64)
 
     return types.int64(Rng._numba_type_, types.float64), lower
@@ -108,6 +119,7 @@ def normal_lanes(rng: Rng) -> tuple[Lanes, Lanes]:
 
 @njit
 def _refill_normals(rng: Rng) -> None:
+    never_inline()
     for k in range(0, POOL, 2 * WIDTH):
         first, second = normal_lanes(rng)
         store(rng.normals, k, first)
@@ -117,6 +129,7 @@ def _refill_normals(rng: Rng) -> None:
 
 @njit
 def _refill_cauchys(rng: Rng) -> None:
+    never_inline()
     for k in range(0, POOL, WIDTH):
         angle = math.pi * (uniform_lanes(rng) + 2.0**-53)  # above 0, so the sine is too
         store(rng.cauchys, k, cos(angle) / sin(angle))
@@ -162,10 +175,10 @@ def three_others(rng: Rng, n: int, i: int) -> tuple[int, int, int]:
 def roulette(rng: Rng, weights: Floats) -> int:
     """An index, drawn with probability in proportion to its weight."""
     total = 0.0
-    for k in range(len(weights)):
+    for k in steps(len(weights)):
         total += weights[k]
     mark, passed, pick = uniform(rng) * total, 0.0, 0
-    for k in range(len(weights) - 1):
+    for k in steps(len(weights) - 1):
         passed += weights[k]
         pick += mark >= passed
     return pick

@@ -8,6 +8,7 @@ from numba.extending import overload_method
 
 from jitcore.cache import inlined, njit
 from jitcore.evaluator import Evaluator, call_kernel, call_python
+from jitcore.hints import blocks, steps
 from jitcore.lanes import WIDTH, Lanes, floor, lane, load, lowest_bit, maximum, minimum, store, to_bits, where
 from jitcore.population import LARGEST, UNDEFINED, Population, copy_point
 from jitcore.rng import Rng
@@ -123,7 +124,7 @@ def new_population(run: Run, size: int) -> Population:
     pop.f, pop.v = floats(run, size), floats(run, size)
     pop.c = matrix(run, run.n_ineq + run.n_eq, size)
     pop.order = integers(run, size)
-    pop.keys = matrix(run, 5, size + WIDTH)
+    pop.keys = matrix(run, 5, size + 2 * WIDTH)
     pop.spare = matrix(run, size if run.has_integers else 0, run.dim)
     return pop
 
@@ -133,6 +134,7 @@ def evaluate(run: Run, pop: Population, measure: int) -> None:
     """Fill f, v and c for all members, at one evaluation each. `pop.size` is cut to those that the budget paid for.
 
     Points are first clipped to the box. The problem sees integer variables rounded, and `pop` keeps them unrounded.
+    The f, v and c of any members beyond `pop.size` are overwritten.
     """
     if not 0 <= pop.size <= len(pop.f):
         raise ValueError("evaluate: pop.size exceeds the size that the population was made with")
@@ -159,10 +161,10 @@ def evaluate(run: Run, pop: Population, measure: int) -> None:
 @inlined
 def _clip(run: Run, pop: Population) -> None:
     lower, upper = as_vector(run.lower), as_vector(run.upper)
-    for j in range(len(lower)):
-        low, high = lower[j], upper[j]
-        for i in range(pop.size):
-            pop[i][j] = minimum(maximum(pop[i][j], low), high)  # NaN becomes the lower bound
+    for i in range(pop.size - 1, -1, -1):  # the last points made are still in the first-level cache
+        x = pop[i]
+        for j in blocks(x):
+            x[j] = minimum(maximum(x[j], lower[j]), upper[j])  # NaN becomes the lower bound
 
 
 @njit
@@ -180,7 +182,7 @@ def _violations(run: Run, pop: Population, first: int) -> tuple[Lanes, Lanes, La
     """The SUM and EXCESS measures of eight members, and the mask of those where something is NaN."""
     f, c, total, excess = load(pop.f, first), pop.c, 0.0, 0.0
     undefined = f != f
-    for k in range(len(c)):
+    for k in steps(len(c)):
         value = load(c[k], first)
         undefined |= value != value
         allowed = 0.0 if k < run.n_ineq else run.tolerance
@@ -227,7 +229,7 @@ def _extend_trace(record: Record, evals: int) -> None:
 def _keep_best(record: Record, pop: Population, i: int, f: float, violation: float, evals: int) -> None:
     record.f, record.violation, record.raw_f = f, violation, pop.f[i]
     copy_point(as_vector(record.x), pop[i])
-    for k in range(len(pop.c)):
+    for k in steps(len(pop.c)):
         record.c[k] = pop.c[k, i]
     if violation == 0.0:
         if record.first_feasible == 0:

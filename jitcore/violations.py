@@ -1,6 +1,7 @@
 """Violations constraint by constraint, for algorithms that weight them or relax the equalities."""
 
 from jitcore.cache import inlined, njit
+from jitcore.hints import steps
 from jitcore.lanes import WIDTH, load, maximum, minimum, store, where
 from jitcore.population import LARGEST, Population
 from jitcore.run import Run
@@ -27,7 +28,7 @@ def weigh_excesses(pop: Population, excess: Matrix, weights: Floats, out: Floats
     """out[i] = the sum of weights[k] excess[k, i]. A member with a NaN or an infinite violation keeps its v."""
     for i in range(0, pop.size, WIDTH):
         total = 0.0
-        for k in range(len(excess)):
+        for k in steps(len(excess)):
             total += weights[k] * load(excess[k], i)
         store(out, i, where(load(pop.v, i) < LARGEST, minimum(total, LARGEST), load(pop.v, i)))
 
