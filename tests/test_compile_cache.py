@@ -1,0 +1,87 @@
+"""The compile cache never runs stale code, and code versions follow the code alone."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from jitcore import fingerprint
+
+ROOT = Path(__file__).resolve().parents[1]
+MAIN = """
+from pathlib import Path
+from helper import scaled
+from jitcore import maximum, njit
+
+OFFSET = float(Path("offset.txt").read_text())
+
+@njit
+def answer(x):
+    return maximum(scaled(x), 0.0) + OFFSET
+
+print(answer(1.0), sum(answer.stats.cache_hits.values()))
+"""
+HELPER = "from jitcore import njit\n\n@njit\ndef scaled(x):\n    return 2 * x\n"
+
+
+@pytest.fixture
+def project(tmp_path):
+    shutil.copytree(ROOT / "jitcore", tmp_path / "jitcore", ignore=shutil.ignore_patterns("__pycache__"))
+    for name, text in {"main.py": MAIN, "helper.py": HELPER, "offset.txt": "10"}.items():
+        (tmp_path / name).write_text(text)
+    return tmp_path
+
+
+def run(folder, cache="cache"):
+    """The answer, and whether it came from the cache."""
+    env = {**os.environ, "CDELAB_CACHE": str(folder / cache), "PYTHONPATH": ""}
+    done = subprocess.run([sys.executable, "-B", "main.py"], cwd=folder, env=env, capture_output=True, text=True)
+    assert done.stderr == ""
+    answer, hits = done.stdout.split()
+    return float(answer), hits == "1"
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_every_edit_that_matters_recompiles_and_no_other(project):
+    assert run(project) == (12, False)
+    edit(project / "helper.py", "    return", "    # twice\n\n    return")
+    assert run(project) == (12, True)
+    edit(project / "helper.py", "2 * x", "3 * x")
+    assert run(project) == (13, False)
+    edit(project / "offset.txt", "10", "20")
+    assert run(project) == (23, False)
+    edit(project / "jitcore" / "lanes.py", 'fcmp_ordered(">", a, b)', 'fcmp_ordered("<", a, b)')
+    assert run(project) == (20, False)
+    for entry in (project / "cache" / "jit").iterdir():
+        entry.write_bytes(entry.read_bytes()[:-100])
+    assert run(project) == (20, False)
+
+
+def test_it_runs_with_no_writable_folder(project):
+    assert run(project, cache="offset.txt/cache") == (12, False)
+
+
+def test_code_version_follows_imports_and_ignores_prose(tmp_path):
+    main, helper = tmp_path / "main.py", tmp_path / "parts" / "helper.py"
+    helper.parent.mkdir()
+    (helper.parent / "__init__.py").write_text("")
+    helper.write_text("def f(x):\n    return x + 1\n")
+    main.write_text("import numpy\n\ndef g():\n    from parts.helper import f\n")
+    first = fingerprint.code_version(main)
+    assert fingerprint.local_imports(main) == [helper.resolve()]
+
+    helper.write_text('"""Help."""\ndef f(x: int) -> int:\n    """More."""\n    return (x +\n 1)  # one\n')
+    fingerprint.read(helper)
+    assert fingerprint.code_version(main) == first
+
+    helper.write_text("def f(x):\n    return x + 2\n")
+    assert fingerprint.code_version(main) == first  # saved, but this process still runs the old code
+    fingerprint.read(helper)
+    assert fingerprint.code_version(main) != first
