@@ -107,7 +107,7 @@ def _reproduce(paper: str, settings: Settings, given: Mapping[str, Any]) -> int:
 
     from cdelab.papers import reproduce
 
-    cuts = {name: getattr(settings, name) if name in given else None for name in PAPER_CUTS}
+    cuts: dict[str, Any] = {name: getattr(settings, name) if name in given else None for name in PAPER_CUTS}
     return reproduce(paper, **cuts, **{name: getattr(settings, name) for name in PAPER_SETTINGS})
 
 

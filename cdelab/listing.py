@@ -70,12 +70,20 @@ def skim_algorithms(folder: Path) -> dict[str, Entry]:
 
 def _constants(tree: ast.Module, folder: Path) -> dict[str, Any]:
     """The top-level values that need no library, with each Parameter as a (name, default) pair."""
-    names: dict[str, Any] = {"math": math, "Parameter": lambda name, default, *_, **__: (name, default)}
+    names: dict[str, Any] = {"math": math, "Parameter": lambda name, default: (name, default)}
     for node in tree.body:
         with contextlib.suppress(Exception):  # such a value is only left out of the list
             if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("algorithms."):
                 helper = folder / f"{str(node.module).removeprefix('algorithms.')}.py"
                 names |= _constants(ast.parse(helper.read_bytes()), folder)
             elif isinstance(node, ast.Assign | ast.AnnAssign):
+                _drop_ranges(node)
                 exec(compile(ast.Module([node], []), "<constants>", "exec"), names)
     return names
+
+
+def _drop_ranges(statement: ast.stmt) -> None:
+    """Keep each Parameter's name and default only: a bound may be a constant of jitcore."""
+    for call in ast.walk(statement):
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and call.func.id == "Parameter":
+            call.args, call.keywords = call.args[:2], [k for k in call.keywords if k.arg in ("name", "default")]

@@ -1,7 +1,9 @@
 """Finds algorithms by name or path, and loads them. Nothing is compiled until one runs."""
 
 import ast
+import contextlib
 import hashlib
+import importlib.util
 import re
 import sys
 import threading
@@ -12,7 +14,6 @@ from types import ModuleType
 from typing import Any
 
 import numba
-from numba.core.errors import NumbaError
 
 from jitcore import Parameter, Run, fingerprint
 from jitcore.errors import InputError, unknown
@@ -60,7 +61,10 @@ class Algorithm:
         if not self.search.signatures:
             try:
                 self.search.compile((Run._numba_type_, numba.typeof(as_record(self.parameters, self.settings()))))
-            except NumbaError as error:
+            except KeyError as error:  # Numba's answer to a field that `p` lacks
+                cause = unknown("parameter", error.args[0], [parameter.name for parameter in self.parameters])
+                raise InputError(f"{self.path} does not compile: {cause}") from error
+            except Exception as error:
                 raise InputError(f"{self.path} does not compile: {error}") from error
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -103,7 +107,7 @@ def _name_of(path: Path) -> str:
 
 def _catalogue() -> dict[str, Path]:
     """Read as text, so that one file with a mistake in it does not stop the others from running."""
-    found = {}
+    found: dict[str, Path] = {}
     for path in sorted(FOLDER.glob("[!_.]*.py")):
         text = path.read_text(encoding="utf-8", errors="replace")
         if re.search(r"^def search\(", text, re.MULTILINE):
@@ -134,11 +138,15 @@ def _algorithms_in(path: Path) -> list[Algorithm]:
 def _execute(path: Path, helpers: list[Path]) -> ModuleType:
     """Run the text that was fingerprinted, as a module named after its code, so that two versions never collide."""
     stale = set(map(str, helpers))
+    for file in helpers:  # bytecode is dated to the second only
+        with contextlib.suppress(OSError):
+            Path(importlib.util.cache_from_source(str(file))).unlink()
+    beside = {file.relative_to(path.parent).parts[0] for file in helpers if file.is_relative_to(path.parent)}
+    namesakes = {name.removesuffix(".py") for name in beside} - {"__main__"}  # perhaps imported from another folder
     for name, imported in list(sys.modules.items()):
-        if stale and isinstance(imported, ModuleType) and vars(imported).get("__file__") in stale:
-            Path(vars(imported).get("__cached__") or "-").unlink(
-                missing_ok=True
-            )  # bytecode is dated to the second only
+        if not stale or not isinstance(imported, ModuleType):
+            continue
+        if vars(imported).get("__file__") in stale or name.partition(".")[0] in namesakes:
             del sys.modules[name]
     version = hashlib.sha256(f"{path.name}{fingerprint.code_version(path)}".encode()).hexdigest()[:16]
     module = sys.modules[f"_algorithm_{version}"] = ModuleType(f"_algorithm_{version}")

@@ -111,7 +111,7 @@ def test_bad_input_gets_one_line_before_any_work(command, tmp_path, flags):
 def test_a_file_that_does_not_compile_stops_everything_before_any_run(command, my_search, tmp_path, stored_runs):
     my_search.write_text(my_search.read_text().replace("p.risk", "p.rsik"))
     status, _, errors = command(*SMALL, "--algorithms", f"lshade44,{my_search}")
-    assert status == 2 and "my_search.py does not compile" in errors and "rsik" in errors
+    assert status == 2 and "my_search.py does not compile" in errors and "did you mean 'risk'" in errors
     assert stored_runs(tmp_path / "results") == 0
 
 

@@ -4,6 +4,7 @@ import csv
 import hashlib
 import pickle
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -96,6 +97,13 @@ def test_an_edit_reruns_that_algorithm_only_and_keeps_the_older_runs(experiment,
     helper.write_text(text)
     undone = experiment(both)
     assert (undone.made, values(undone, "my-search")) == ([], values(before, "my-search"))
+
+
+def test_two_helpers_of_one_name_are_kept_apart(experiment, my_search, tmp_path):
+    other = shutil.copytree(my_search.parent, tmp_path / "other")
+    (other / "search_helper.py").write_text((other / "search_helper.py").read_text().replace("p.size", "p.size + 1"))
+    results = experiment([my_search, other / my_search.name], "1")
+    assert [results.cell(column, results.cases[0]).initial()[0, 0] for column in results.columns] == [20, 21]
 
 
 def test_loading_needs_no_algorithm_file(experiment, my_search, tmp_path):
