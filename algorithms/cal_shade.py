@@ -13,7 +13,8 @@ Doubts and departures:
 - Every default. L-SHADE's usual ones are p=0.11, H=6 and archive_rate=2.6, with a Lehmer mean for CR and no change
   to the history after a generation without success.
 - The threshold's schedule. The published C03, C06 and C16 are close to those of L-SHADE44, which has none, so the
-  original threshold may act only briefly.
+  original threshold may act only briefly. epsilon_end=0.2 brings C03 near the published mean but leaves C16 far
+  better than it, and L-SHADE's defaults help with neither, so MToP's values stay.
 - The violation is the competition's mean; MToP subtracts the tolerance from |h|.
 - A violation equal to the threshold counts as none everywhere; MToP sorts with < and selects with <=.
 """

@@ -8,11 +8,17 @@ Computation 14(4), 2010, and "Differential evolution with ensemble of constraint
 2010 benchmark problems", CEC 2010. With armor=true it is ECHT-ARMOR-DE; see armor.py.
 
 Basis: its authors' program for the journal paper (preset=tec). The default, preset=cec2010, is ARMOR's host, and its
-two strategies are a reconstruction: neither ECHT paper nor that program was seen.
+strategies and sharing are a reconstruction, picked with ARMOR's Table I in view: neither ECHT paper nor that program
+was seen.
 
 Doubts and departures:
-- cec2010 draws F, CR and the strategy afresh for each child. This was picked with ARMOR's Table I in view; it needs
-  about twice the published evaluations on g06, so the real host differs somewhere.
+- cec2010 uses rand/2/bin and current-to-rand/1, as recalled, and draws F, CR and the strategy afresh for each child.
+  EPSDE's three strategies, or keeping settings while they succeed, fitted no better. Every reading needs nearly twice
+  the published evaluations on g06, so the real host differs somewhere.
+- In tec a foreign child challenges the nearest slot, as in the program. In cec2010 it challenges a random one: of
+  nearest, same index and random, only that solved g13 as the published host does. The evaluation counts fit about
+  equally. The CEC2006 success rates thus do not confirm this reading; sharing=nearest gives the program's.
+- That cec2010 keeps tec's tolerance, epsilon and q is inferred from the published count on g05.
 - The schedules scale with the budget; the program fixes them at 1200 generations.
 - In sharing, EC compares with the slot's occupant. The program takes the parent's f, apparently by a slip.
 - ARMOR ranks each population by itself, at the true equality tolerance.
@@ -32,6 +38,7 @@ from jitcore import (
 PARAMETERS = (
     Parameter("mu", 50, "size of each of the four populations", 6, 10_000),
     Parameter("preset", "cec2010", "how children are made", choices=("cec2010", "tec")),
+    Parameter("sharing", "preset", "the slot that a foreign child challenges", choices=("preset", "nearest", "random")),
     Parameter("F_low", 0.4, "least F in the pool of cec2010, which has steps of 0.1", 0, 2),
     Parameter("F_high", 0.9, "greatest F in that pool", 0, 2),
     Parameter("CR_low", 0.1, "least CR in the pool of cec2010, which has steps of 0.1", 0, 1),
@@ -49,6 +56,7 @@ PARAMETERS = (
 VARIANTS = {"armor-{}": ("ECHT-ARMOR-DE: ECHT-DE with ARMOR's ranked donors.", {"armor": True})}
 SERIES = ("tolerance", "epsilon")
 CEC2010, TEC = range(2)
+BY_PRESET, NEAREST, RANDOM = range(3)
 SF, SP, EC, SR = range(4)
 
 
@@ -161,6 +169,7 @@ def select(
     v: Floats,
     slots: Integers,
     sites: Matrix,
+    nearest: bool,
     epsilon: float,
     q: float,
 ) -> None:
@@ -168,13 +177,15 @@ def select(
     mu = pop.size
     for i in range(mu):
         slots[i] = handler * mu + i
-        place_site(sites, i, pool.x[slots[i]])
-    for child in range(4 * mu):  # each foreign child challenges the nearest slot
+        if nearest:
+            place_site(sites, i, pool.x[slots[i]])
+    for child in range(4 * mu):  # each foreign child challenges one slot
         if not handler * mu <= child < (handler + 1) * mu:
-            i = nearest_site(sites, pool.x[child])
+            i = nearest_site(sites, pool.x[child]) if nearest else below(rng, mu)
             if wins(rng, handler, pool.f, v, child, slots[i], epsilon, q):
                 slots[i] = child
-                place_site(sites, i, pool.x[child])
+                if nearest:
+                    place_site(sites, i, pool.x[child])
     for i in range(mu):
         if wins(rng, handler, pool.f, v, slots[i], 4 * mu + i, epsilon, q):
             replace(pop, i, pool, slots[i])
@@ -191,13 +202,10 @@ def search(run: Run, p: Settings) -> None:
         replace(pops[i // mu], i % mu, pool, i)
     widest, T = first_tolerance(run, pool), max(1, run.max_evals // (4 * mu))
     narrowing = max(run.tolerance, 1e-12) / widest if run.n_eq else 1.0  # a tolerance of 0 has no geometric approach
-    pool, ranking, sites, slots = (
-        new_population(run, 5 * mu),
-        new_ranking(run, mu, p),
-        new_sites(run, mu),
-        integers(run, mu),
-    )
+    pool, ranking = new_population(run, 5 * mu), new_ranking(run, mu, p)
+    sites, slots = new_sites(run, mu), integers(run, mu)
     excess, weights, v = matrix(run, m, 5 * mu), floats(run, m), floats(run, 5 * mu)
+    nearest = p.sharing == NEAREST or (p.sharing == BY_PRESET and p.preset == TEC)
     first_epsilon, epsilon, tolerance, t = 0.0, 0.0, widest, 0
 
     while run.active():
@@ -224,5 +232,5 @@ def search(run: Run, p: Settings) -> None:
                 penalise(pool, v)
             if handler == EC and t == 1:
                 first_epsilon = epsilon = v[rank_by(pool, v)[max(1, math.ceil(p.epsilon_quantile * pool.size)) - 1]]
-            select(run.rng, handler, pops[handler], pool, v, slots, sites, epsilon, q)
+            select(run.rng, handler, pops[handler], pool, v, slots, sites, nearest, epsilon, q)
         log_series(run, (tolerance, epsilon))

@@ -10,7 +10,7 @@ Basis: a reconstruction from the abstract. Stage 1 follows the second author's L
 unconstrained program of the same group (EA4eig). Neither the paper's body nor its program was seen.
 
 Doubts:
-- M is the main unknown.
+- M is the main unknown. Short trials could not tell 50, 75 and 100 apart against the published means; 100 stays.
 - The hand-over is our choice. The original may stop at fewer feasible points, or fill up with the least violating.
 - Stage 1 takes L-SHADE44's settings. The published results on problems without a feasible point support this.
 - IDE's schedule counts the generations that remain, not those of the whole budget.

@@ -22,6 +22,7 @@ Doubts:
 - Bounds are repaired by reflection, which fitted g01 better than redrawing.
 - ICDE's breeder mutation and the paper's self-adaptive variant are left out.
 - ARMOR ranks by the plain sum of violations at the current tolerance, for want of evidence.
+- It solves g21 far less often than published, so the real algorithm differs somewhere.
 """
 
 import math

@@ -27,6 +27,7 @@ from jitcore import (
     inlined, log_is_due, log_series, maximum, minimum, mutate, new_population, njit, power, random_population, rank_by,
     relaxed, replace, report_own_answer, three_others, uniform, where,
 )  # fmt: skip
+from jitcore.hints import blocks
 from jitcore.rng import uniform_lanes
 from jitcore.structs import as_vector
 
@@ -64,7 +65,7 @@ def adapt_level(pop: Population, level: float, p: Settings) -> float:
 @inlined
 def clip_or_reflect(run: Run, u: Vector, clip_chance: float) -> None:
     lower, upper = as_vector(run.lower), as_vector(run.upper)
-    for j in range(len(u)):
+    for j in blocks(u):
         inside = minimum(maximum(u[j], lower[j]), upper[j])
         u[j] = where(uniform_lanes(run.rng) < clip_chance, inside, 2.0 * inside - u[j])
 
@@ -84,7 +85,7 @@ def search(run: Run, p: Settings) -> None:
     while run.active():
         if 0 < t < Tc:
             level = adapt_level(pop, level, p)
-        epsilon = LARGEST if p.ignore_constraints else level * power(1 - t / Tc, p.cp) if t < Tc else 0.0
+        epsilon = level * power(1 - t / Tc, p.cp) if t < Tc else 0.0
         for i in range(size):
             F[i] = where(uniform(rng) < p.F_chance, p.F_low + (p.F_high - p.F_low) * uniform(rng), member_F[i])
             CR[i] = where(uniform(rng) < p.CR_chance, uniform(rng), member_CR[i])
@@ -96,7 +97,8 @@ def search(run: Run, p: Settings) -> None:
 
         for i in range(trials.size):
             trial_v, parent_v = relaxed(trials.v[i], epsilon), relaxed(pop.v[i], epsilon)
-            if where((trial_v == 0) & (parent_v == 0), trials.f[i] < pop.f[i], trial_v < parent_v):
+            by_f = p.ignore_constraints | ((trial_v == 0) & (parent_v == 0))
+            if where(by_f, trials.f[i] < pop.f[i], trial_v < parent_v):
                 member_F[i], member_CR[i] = F[i], CR[i]
                 replace(pop, i, trials, i)
         t += 1
