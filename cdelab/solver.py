@@ -34,6 +34,8 @@ def solve(
     settings = as_record(chosen.parameters, chosen.settings(**parameters))
     budget = checked_budget(problem, max_evals)
     seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
+    if hasattr(problem, "_solve"):  # a FunctionProblem learns its counts of constraints from the run's first point
+        return problem._solve(chosen, chosen.settings(**parameters), budget, seed)
     chosen.compile()
     stop = StopFlag()
     driver = Driver(problem, budget, seed, chosen.series, stop=stop)

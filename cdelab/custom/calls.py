@@ -51,7 +51,7 @@ def wrong_count(part: str, count: int, expected: int) -> Exception:
 
 def _as_array(part: str, value: Any) -> Array:
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     array = np.asarray(value)
     if array.dtype.kind == "b" and part != OBJECTIVE:
         raise _bad_input(f"{part} returned True or False: return an amount, such as x[0] - 1 for x[0] <= 1.")
@@ -74,9 +74,8 @@ def _at_batch(part: str, value: Any, size: int) -> Array:
         rows = [_at_batch(part, item, size) for item in value]
         return np.concatenate(rows)
     array = _as_array(part, value)
-    if array.shape == (size, 1) or array.size == 0 or (size == 1 and array.ndim < 2):
-        return array.reshape(-1, size)
-    if array.ndim in (1, 2) and array.shape[-1] == size:
+    is_squeezed = array.shape == (size, 1) or array.size == 0 or (size == 1 and array.ndim < 2)
+    if is_squeezed or (array.ndim in (1, 2) and array.shape[-1] == size):
         return array.reshape(-1, size)
     wanted = "(S,)" if part == OBJECTIVE else "(M, S)"
     raise _bad_input(

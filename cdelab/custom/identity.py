@@ -34,13 +34,14 @@ WITHOUT_VALUE = (type(threading.Lock()), type(threading.RLock()), logging.Logger
 @functools.cache
 def _is_installed(file: str) -> bool:
     folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    folders += [str(fingerprint.ROOT / package) for package in OURS]
     return any(Path(file).resolve().is_relative_to(Path(folder).resolve()) for folder in folders)
 
 
 def _is_library(module: str | None) -> bool:
     name = module or "builtins"
     top, file = name.partition(".")[0], getattr(sys.modules.get(name), "__file__", None)
-    return name != "__main__" and (top in OURS or (_is_installed(file) if file else top in sys.stdlib_module_names))
+    return name != "__main__" and (_is_installed(file) if file else top in sys.stdlib_module_names)
 
 
 def _version(module: str | None) -> object:
@@ -76,13 +77,13 @@ class Fingerprint:
         self.unseen: set[str] = set()
         self._met: dict[int, tuple[int, object]] = {}  # it keeps each object alive, so that no id is used twice
 
-    def add(self, value: object) -> None:
-        waiting = [value]  # a stack, since the user's data may be deeper than Python recurses
+    def add(self, value: Any) -> None:
+        waiting: list[Any] = [value]  # a stack, since the user's data may be deeper than Python recurses
         while waiting:
             value = waiting.pop()
             kind = type(value)
             if kind in PLAIN:
-                text = value if isinstance(value, bytes) else (hex(value) if kind is int else ascii(value)).encode()  # type: ignore[arg-type]
+                text = value if kind is bytes else (hex(value) if kind is int else ascii(value)).encode()
                 self.digest.update(b"%s %d %s" % (kind.__name__.encode(), len(text), text))
             elif id(value) in self._met:
                 self.digest.update(b"again %d " % self._met[id(value)][0])
@@ -112,7 +113,7 @@ class Fingerprint:
         if isinstance(value, Problem):
             return (value.identity(),)
         if isinstance(value, Dispatcher):
-            return value.py_func, value.targetoptions, value._can_compile or str(value.signatures)
+            return value.py_func, value.targetoptions, vars(value)["_can_compile"] or str(value.signatures)
         if isinstance(value, CodeType):
             return self._code(value)
         if isinstance(value, FunctionType):
@@ -182,7 +183,9 @@ class Fingerprint:
 
     def _class(self, kind: type) -> Iterator[object]:
         yield kind.__qualname__
-        if _is_library(kind.__module__):
+        # Classes made by exec or by a factory claim a standard module that does not hold them.
+        is_made = kind.__module__ in ("builtins", "types", "abc") and "__module__" in vars(kind)
+        if _is_library(kind.__module__) and not (is_made and kind.__name__ not in vars(sys.modules[kind.__module__])):
             yield kind.__module__, _version(kind.__module__)
             return
         yield kind.__bases__

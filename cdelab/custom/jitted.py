@@ -23,6 +23,7 @@ from jitcore.population import Population
 from jitcore.problem import Array
 
 REAL = (types.Integer, types.Float)
+NONE_YET: Any = np.int64(0)  # a plain 0 would make Numba compile a copy for that constant
 
 
 @structref.register
@@ -103,36 +104,36 @@ def _adapter(function: Any, args_type: Any, combined: bool) -> Any:
         return args_type(types.int64), lower
 
     def one_part(evaluator: Evaluator, pop: Population, i: int) -> int:
-        link = link_at(evaluator.function)  # type: ignore[call-arg]
+        link: Link = link_at(evaluator.function)  # type: ignore[call-arg]
         value = function(_fresh_point(link, i), *args_at(link.arguments[link.call]))  # type: ignore[call-arg]
-        _end_part(link, _put(link, i, np.int64(0), value))  # type: ignore[arg-type]
+        _end_part(link, _put(link, i, NONE_YET, value))
         return 0
 
     def three_parts(evaluator: Evaluator, pop: Population, i: int) -> int:
-        link, none = link_at(evaluator.function), np.int64(0)  # type: ignore[call-arg]
+        link: Link = link_at(evaluator.function)  # type: ignore[call-arg]
         values = function(_fresh_point(link, i), *args_at(link.arguments[link.call]))  # type: ignore[call-arg]
-        _end_part(link, _put(link, i, none, values[0]))  # type: ignore[arg-type]
-        _end_part(link, _put(link, i, none, values[1]))  # type: ignore[arg-type]
-        _end_part(link, _put(link, i, none, values[2:]))  # type: ignore[arg-type]
+        _end_part(link, _put(link, i, NONE_YET, values[0]))
+        _end_part(link, _put(link, i, NONE_YET, values[1]))
+        _end_part(link, _put(link, i, NONE_YET, values[2:]))
         return 0
 
-    adapter = numba.njit(three_parts if combined else one_part, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    adapter = numba.njit(three_parts if combined else one_part, **options)
     address_of(adapter)
     return adapter
 
 
-def attach(channel: Channel, calls: Sequence[Call]) -> bool:
-    """Have the kernel call these @njit functions itself. False if Numba cannot, as for those in object mode."""
+def attach(channel: Channel, calls: Sequence[Call]) -> None:
+    """Have the kernel call these @njit functions itself. If Numba cannot, as in object mode, Python calls them."""
     try:
-        boxes = [_Box(call.args) if call.args else None for call in calls]
+        boxes: list[Any] = [_Box(call.args) if call.args else None for call in calls]
         adapters = [
             _adapter(call.function, box._type.field_dict["args"] if box else types.Tuple(()), len(call.parts) > 1)
             for call, box in zip(calls, boxes, strict=True)
         ]
     except NumbaError:
-        return False
-    channel.kept += [boxes, adapters]
+        return
+    channel.compiled = boxes, adapters
     nothing = channel.link._address  # any valid address serves for an empty tuple
     channel.link.arguments = np.array([box._meminfo.data if box else nothing for box in boxes], np.int64)
     channel.link.adapters = np.array([address_of(adapter) for adapter in adapters], np.int64)
-    return True

@@ -48,7 +48,7 @@ def link_at(typingctx: Any, address: Any) -> Any:
 
 @njit
 def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
-    link = link_at(evaluator.function)  # type: ignore[call-arg]
+    link: Link = link_at(evaluator.function)  # type: ignore[call-arg]
     if n > len(link.points):
         call_python(link.make_room, n, 0)  # type: ignore[call-arg]
     points, values, x, done = link.points, link.values, pop.x, link.done
@@ -88,10 +88,10 @@ class Channel:
     """One run's evaluator, and the memory behind it."""
 
     def __init__(self, layout: Layout, parts: list[str], fill: Fill, stop: StopFlag) -> None:
-        self.layout, self.parts, stopped = layout, parts, stop._words.data
+        self.layout, self.parts, self.fill, self.stopped = layout, parts, fill, stop._words.data
         self._hooks = {
             "make_room": self._make_room,
-            "fill": lambda size, _: fill(self.batch, size, stopped) or 0,
+            "fill": self._fill,
             "refuse_count": self._refuse_count,
         }
         self.link = Link(
@@ -106,7 +106,7 @@ class Channel:
         self.evaluator = Evaluator(
             kernel=address_of(_kernel), function=self.link._address, stop=stop, n_ineq=layout.n_ineq
         )
-        self.kept: list[object] = []  # whatever else the link points to
+        self.compiled: object = None  # with @njit functions, what the link's adapters and arguments point to
         vars(self.evaluator)["channel"] = self  # the evaluator's addresses must not outlive their memory
 
     def _use(self, batch: Batch) -> None:
@@ -118,6 +118,10 @@ class Channel:
         done = new.done[0] = old.done[0]
         new.points[:done], new.values[:done] = old.points[:done], old.values[:done]
         self._use(new)
+        return 0
+
+    def _fill(self, size: int, _: int) -> int:
+        self.fill(self.batch, size, self.stopped)
         return 0
 
     def _refuse_count(self, part: int, count: int) -> NoReturn:

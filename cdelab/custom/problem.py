@@ -137,8 +137,8 @@ class FunctionProblem(Problem):
         seen.add(([tuple(call) for call in self._calls], [tuple(limits) for limits in self._ranges], self._version))
         if seen.unseen and self._version is None:
             warnings.warn(
-                f"{self.name} uses objects whose state cannot be read ({', '.join(sorted(seen.unseen))}), so its stored "
-                "runs will not be used again. To keep them, pass version=1, and change it when those objects change.",
+                f"{self.name} uses objects whose state cannot be read ({', '.join(sorted(seen.unseen))}), so its "
+                "stored runs will not be used again. To keep them, pass version=1, and change it with those objects.",
                 stacklevel=2,
             )
             seen.add(self._token)

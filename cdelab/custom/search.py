@@ -7,7 +7,7 @@ algorithm will ask for is evaluated beforehand, and handed over as the run's fir
 import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, NoReturn
 
 from cdelab.custom import box
@@ -56,6 +56,7 @@ class Search:
     ) -> None:
         self.problem, self.algorithm, self.max_evals, self.seed = problem, algorithm, max_evals, seed
         self.settings, self.stop, self.timed_out = as_record(algorithm.parameters, settings), StopFlag(), False
+        self._running = False
         algorithm.compile()
         self.channel = Channel(Layout([], [1], problem.dim), [], _refuse, self.stop)
         rehearsal = _Connected(problem, self.channel)
@@ -64,10 +65,8 @@ class Search:
 
     def _first_point(self) -> Array:
         """Start the algorithm, and stop it as soon as it asks for a value."""
-        try:
-            self.driver.execute(self.algorithm.search, self.settings)
-        except _Asked:
-            pass
+        with suppress(_Asked):
+            self._execute()
         return self.channel.batch.points[0].copy()
 
     def run(
@@ -83,7 +82,7 @@ class Search:
         layout, values = problem._first_call(x)
         with ExitStack() as cleanup:
             self._connect(Channel(layout, [], _refuse, self.stop), start, x, values, target, None)
-            cleanup.callback(lambda: self.channel.settle(self.driver.run))
+            cleanup.callback(self._settle)
             fill = None
             if workers != 1:
                 from cdelab.custom.workers import Mapped, Pool
@@ -93,13 +92,24 @@ class Search:
                 cleanup.callback(spread.close)
                 fill = spread.fill
             self._connect(problem._channel(layout, self.stop, fill), start, x, values, target, observer)
-            compiled = bool(self.channel.kept)
+            compiled = self.channel.compiled is not None
             if time_limit is not None:
                 self._limit_time(time_limit - (0 if compiled else time.monotonic() - began), cleanup)
             if compiled and observer is None:  # no Python would run, so nothing would hear Ctrl-C
-                interruptibly(lambda: self.driver.execute(self.algorithm.search, self.settings), self.stop)
+                interruptibly(self._execute, self.stop)
             else:
-                self.driver.execute(self.algorithm.search, self.settings)
+                self._execute()
+
+    def _execute(self) -> None:
+        try:
+            self._running = True
+            self.driver.execute(self.algorithm.search, self.settings)
+        finally:
+            self._running = False
+
+    def _settle(self) -> None:
+        if not self._running:  # after a second Ctrl-C, compiled code may still be at work in its thread
+            self.channel.settle(self.driver.run)
 
     def _connect(
         self,

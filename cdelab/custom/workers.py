@@ -78,8 +78,6 @@ class Task:
         batch, started, error = Batch(np.atleast_2d(points), self.caller.width), time.perf_counter(), None
         try:
             self.caller.fill(batch, 0 if self.failed else len(batch.points), self.stopped)
-        except KeyboardInterrupt:
-            raise
         except BaseException as raised:
             error, self.failed = raised, True
         return Outcome(batch.values[: batch.done[0]], time.perf_counter() - started, error)
