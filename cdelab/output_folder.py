@@ -1,6 +1,7 @@
 """A folder of generated files that skips what is up to date and clears what is stale."""
 
 import contextlib
+import gc
 import hashlib
 import json
 import os
@@ -51,9 +52,11 @@ class OutputFolder:
             self._before = {}  # everything is made afresh
 
     def __enter__(self) -> Self:
+        gc.freeze()  # drawing sets off many collections, and each would walk all of Numba's and SciPy's objects
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        gc.unfreeze()
         if kind is not None:
             with contextlib.suppress(OSError):  # the first error is the one to report
                 self._save_manifest(self._before | self._now)

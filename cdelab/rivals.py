@@ -108,7 +108,9 @@ def _cells(files: list[_File], cases: list[Case], stated_dim: int) -> dict[Case,
             table, lines = _parse(file)
             in_name = re.search(r"(?<![a-z0-9])(?:d(\d+)|(\d+)d)(?![a-z0-9])", file.name.lower())
             named_dim = int(in_name[1] or in_name[2]) if in_name else COMPETITION_DIM
-            fitting = [case for case in cases if _fits(table, case, stated_dim or named_dim)]
+            fitting = [
+                case for case in cases if stated_dim in (0, case.dim) and _fits(table, case, stated_dim or named_dim)
+            ]
             for case in fitting:
                 if case in cells:
                     raise InputError(f"{origin[case]} is for {case.problem} too; give one entrant's files at a time")

@@ -13,7 +13,7 @@ from plots import canvas, style
 from plots.style import Style
 
 SUCCESS = 1e-4  # CEC2006's bound on f - f*
-_READING = "Median and quartiles of the best so far. Infeasible runs count as worst, and their f is never drawn."
+_READING = "Median and quartiles of the best so far. An infeasible run ranks last; its f is not drawn."
 
 
 class Band(NamedTuple):
@@ -154,7 +154,9 @@ def _draw_bands(
             continue
         x, (low, median, high) = evals[known], np.clip(quartiles[:, known], -canvas.LARGEST_VALUE, ceiling)
         axes.fill_between(x, low, high, color=looks[label].color, alpha=0.13, linewidth=0)
-        line = looks[label].line() | ({"linewidth": 0.8, "markersize": 3, "markeredgewidth": 0.5} if small else {})
+        line = looks[label].line()
+        if small:
+            line.update(linewidth=0.8, markersize=3, markeredgewidth=0.5)
         marks = _marker_places(axes, x, (i + 0.5) / len(curves), 2 if small else 4)
         axes.plot(x, median, markevery=marks, clip_on=False, **line)
 

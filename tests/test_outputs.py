@@ -87,6 +87,13 @@ def test_a_problem_with_an_absent_cell_is_left_out_of_rankings(tmp_path, saved):
     assert ["C02", "mean f", "2", ""] in rows(tmp_path / "tables/cec2017_d10_results.csv")
 
 
+def test_own_problems_of_any_size_and_name_are_ranked_together(tmp_path, saved):
+    cases = [Case("", "../beam $x", dim, "", 400) for dim in (2, 3)]
+    assert "Own problems" in write_outputs(results_of({"a": cell([1]), "b": cell([2])}, cases), tmp_path)
+    assert [row[2] for row in rows(tmp_path / "tables/own_ranking.csv")] == ["4", "8"]
+    assert len(list((tmp_path / "figures").glob("own_convergence_*.png"))) == 2
+
+
 def test_cec2006_tables():
     host = cell([0, 1], first_success=[300, 0], first_feasible=[30, 10])
     armor = cell([0, 0], first_success=[100, 200], first_feasible=[10, 10])
