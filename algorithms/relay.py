@@ -17,16 +17,21 @@ from jitcore import (
     rank_best, repair_midpoint, repair_reflect, replace, sample_uniform, trim_archive, uniform, update_memory,
 )  # fmt: skip
 from jitcore.compact import compact
-from jitcore.sqp import FINE, Sqp, evaluate_for, local_search, new_sqp
+from jitcore.local_model import COARSE, FINE, Sqp, evaluate_for, new_work_space
+from jitcore.rounding import rounded_step
+from jitcore.sqp import local_search, new_sqp
 
 PARAMETERS = (
     Parameter("descent", True, "open with a local search under the constraints"),
     Parameter("push", True, "then search without the constraints, and pull that point back"),
     Parameter("stencil", 0.2, "first difference of that push, in widths of the box", FINE, 0.5),
-    Parameter("sweeps", 5.0, "odds that a hop sweeps the Lagrangian along the coordinates", 0, 1000),
-    Parameter("kicks", 7.0, "odds that a hop starts near the best point", 0, 1000),
-    Parameter("pulls", 5.0, "odds that a hop starts near the end of the push", 0, 1000),
-    Parameter("restarts", 3.0, "odds that a hop starts anywhere", 0, 1000),
+    Parameter("sweeps", 2.0, "odds that a hop sweeps the Lagrangian along the coordinates", 0, 1000),
+    Parameter("kicks", 3.0, "odds that a hop starts near the best point", 0, 1000),
+    Parameter("pulls", 2.0, "odds that a hop starts near the best end of a push", 0, 1000),
+    Parameter("restarts", 3.0, "odds that a hop starts anywhere; a third of these push first", 0, 1000),
+    Parameter("dives", 10.0, "odds that a hop rounds a linear model's step, if there are integer variables", 0, 1000),
+    Parameter("coarse", 0.25, "share of the kicks and pulls whose search starts with coarse differences", 0, 1),
+    Parameter("hasty", True, "give up a hop that is settling at a worse point than the best"),
     Parameter("evolution", True, "run legs of L-SHADE between the hops"),
     Parameter("first_leg", 1000, "evaluations of the first leg, over D + 1; each further leg doubles them", 10, 10**9),
     Parameter("size", 0.4, "a leg's first population size, over the square root of its evaluations", 0.01, 10),
@@ -46,6 +51,15 @@ MIN_SIZE, MAX_SIZE, SLOTS = 8, 1000, 6
 def clearly_better(f: float, v: float, other_f: float, other_v: float) -> bool:
     """Better by more than another polish of the same optimum would give."""
     return v < other_v * (1 - 1e-9) or (v == 0.0 and f < other_f - 1e-9 * abs(other_f) - 1e-12)
+
+
+@compact
+def push(run: Run, p: Settings, sqp: Sqp, point: Population, pushed: Population) -> None:
+    """Search from `point` as if there were no constraints. `pushed` keeps the end point with the least f."""
+    evals = min(LONG_SEARCH * (run.dim + 1) // 2, run.max_evals // 4)
+    local_search(run, sqp, point, 0, evals, WIDE, p.stencil, math.inf)
+    if point.f[0] < pushed.f[0]:
+        replace(pushed, 0, point, 0)
 
 
 # Hops: a cheap move to another basin, and a local search there.
@@ -92,23 +106,32 @@ def kick(run: Run, point: Population) -> float:
 
 
 @compact
-def hop(run: Run, p: Settings, sqp: Sqp, pushed: Population, point: Population, line: Population) -> None:
-    """Choose a start in one of four ways, by their odds, and search from it."""
-    choice, radius = uniform(run.rng) * (p.sweeps + p.kicks + p.pulls + p.restarts), NEAR
-    evals, point.size = SHORT_SEARCH * (run.dim + 1), 1
+def hop(run: Run, p: Settings, sqp: Sqp, mixed: Sqp, pushed: Population, point: Population, line: Population) -> None:
+    """Choose a start in one of five ways, by their odds, and search from it."""
+    rng, evals, radius, spacing = run.rng, SHORT_SEARCH * (run.dim + 1), NEAR, FINE
+    choice = uniform(rng) * (p.sweeps + p.kicks + p.pulls + p.restarts + p.dives * run.has_integers)
     replace(point, 0, sqp.best, 0)
     if choice < p.sweeps:
-        local_search(run, sqp, point, 0, evals, radius, FINE, run.tolerance)  # for the multipliers
+        local_search(run, sqp, point, 0, evals, radius, spacing, run.tolerance)  # for the multipliers
         sweep(run, sqp, point, line)
     elif choice < p.sweeps + p.kicks + p.pulls:
         if choice >= p.sweeps + p.kicks:
             replace(point, 0, pushed, 0)
         radius = 0.1 * kick(run, point)
-    else:
+        spacing = max(radius, COARSE) if uniform(rng) < p.coarse else FINE
+    elif choice <= p.sweeps + p.kicks + p.pulls + p.restarts:
         sample_uniform(run, point[0])
         radius = WIDE
+        if p.push and below(rng, 3) == 0:
+            evaluate_for(run, sqp, point)
+            push(run, p, sqp, point, pushed)
+            radius = NEAR
+    else:
+        rounded_step(run, mixed, point, 1000.0 * power(1e-5, uniform(rng)))
     evaluate_for(run, sqp, point)
-    local_search(run, sqp, point, 0, evals, radius, FINE, run.tolerance)
+    sqp.hasty = p.hasty
+    local_search(run, sqp, point, 0, evals, radius, spacing, run.tolerance)
+    sqp.hasty = False
 
 
 # Legs: L-SHADE under an epsilon that follows the population's own violations.
@@ -118,13 +141,13 @@ def hop(run: Run, p: Settings, sqp: Sqp, pushed: Population, point: Population, 
 def measure_scales(pop: Population, scales: Floats) -> None:
     """One over each constraint's mean difference between members, so that its units do not matter."""
     for k in range(len(scales)):
-        spread, count = 0.0, 0
+        total, count = 0.0, 0
         for i in range(1, pop.size):
             gap = abs(pop.c[k, i] - pop.c[k, i - 1])
             if gap < LARGEST:
-                spread, count = spread + gap, count + 1
-        if spread > 1e-150:
-            scales[k] = count / spread
+                total, count = total + gap, count + 1
+        if total > 1e-150:
+            scales[k] = count / total
 
 
 @compact
@@ -214,21 +237,23 @@ def evolve(run: Run, p: Settings, sqp: Sqp, evals: int, push_share: float) -> Po
 def search(run: Run, p: Settings) -> None:
     sqp, line = new_sqp(run, MEAN), new_population(run, SAMPLES)
     best, point, pushed = sqp.best, new_population(run, 1), new_population(run, 1)
+    mixed = new_work_space(run, MEAN, True) if run.has_integers else sqp
+    mixed.best = best
     long_search = min(LONG_SEARCH * (run.dim + 1), run.max_evals // 4)
 
     # The opening. The first point of a run is the caller's own, if there is one.
     line.size = MIN_SIZE
-    for i in range(line.size):
-        sample_uniform(run, line[i])
-    evaluate_for(run, sqp, line)
+    while run.active() and not best.v[0] < UNDEFINED:
+        for i in range(line.size):
+            sample_uniform(run, line[i])
+        evaluate_for(run, sqp, line)
     replace(point, 0, line if line.v[0] < UNDEFINED else best, 0)
     replace(pushed, 0, best, 0)
     if p.descent:
         local_search(run, sqp, point, 0, long_search, WIDE, FINE, run.tolerance)
     if p.push:
-        evals = min(long_search, LONG_SEARCH * (run.dim + 1) // 2)
-        local_search(run, sqp, pushed, 0, evals, WIDE, p.stencil, math.inf)
         replace(point, 0, pushed, 0)
+        push(run, p, sqp, point, pushed)
         local_search(run, sqp, point, 0, long_search, NEAR, FINE, run.tolerance)
 
     records = new_population(run, 2)  # the best result of a plain leg, and of a pushing one
@@ -239,7 +264,7 @@ def search(run: Run, p: Settings) -> None:
         end, patience = run.evals + min(2 * leg, (run.max_evals - run.evals) // 3), run.evals + leg // 2
         while run.active() and (finished or run.evals < min(end, patience)):
             f, v = best.f[0], best.v[0]
-            hop(run, p, sqp, pushed, point, line)
+            hop(run, p, sqp, mixed, pushed, point, line)
             if clearly_better(best.f[0], best.v[0], f, v):
                 patience = run.evals + leg // 2
 

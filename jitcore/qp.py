@@ -185,3 +185,12 @@ def solve_program(qp: Program) -> None:
 
     for side in range(2 * (m + n)):
         qp.multipliers[side // 2] += qp.sign[side] * dual[side]
+
+
+@compact
+def breaks_a_row(qp: Program) -> bool:
+    """Whether the solution pays some row's full price rather than keep it."""
+    for k in range(qp.m):
+        if abs(qp.multipliers[k]) > 0.999 * qp.price[k]:
+            return True
+    return False

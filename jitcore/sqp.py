@@ -2,8 +2,8 @@
 
 Start at `local_search`. Each iteration solves an l1-penalised quadratic program (Fletcher), lowers the objective's
 price while it stands in the way of feasibility (the steering of Byrd, Nocedal and Waltz), searches along the step
-with a second-order correction, and makes Powell's damped BFGS update. Steps are measured in widths of the box.
-Integer variables, and those with equal bounds, keep their values.
+with a second-order correction, and makes Powell's damped BFGS update. Integer variables, and those with equal
+bounds, keep their values.
 """
 
 import math
@@ -11,119 +11,38 @@ import math
 from jitcore.cache import inlined
 from jitcore.compact import compact
 from jitcore.linalg import add_multiple, clear, dot, set_multiple
-from jitcore.population import LARGEST, UNDEFINED, Population, copy_point, replace
-from jitcore.qp import Program, new_program, solve_program
-from jitcore.ranking import beats
-from jitcore.run import Run, evaluate, floats, integers, new_population
-from jitcore.structs import Floats, Integers, Struct, maker
+from jitcore.local_model import (
+    COARSE,
+    FINE,
+    Sqp,
+    aim,
+    differentiate,
+    merit_gain,
+    new_work_space,
+    predicted_relief,
+    solve_for_step,
+    start_afresh,
+    try_move,
+)
+from jitcore.population import LARGEST, Population, replace
+from jitcore.qp import breaks_a_row
+from jitcore.run import Run
+from jitcore.structs import Floats
 
-FINE = 1e-8  # the usual forward difference: the square root of the rounding error
-FINEST = 1e-15
+FINEST = 1e-15  # the narrowest difference
 NOISE = 2e-14  # a hundred rounding errors
-COARSE = 1e-4  # differences at least this wide are central, and see the trend under a ripple
-PRICE = 10.0  # first price of a constraint against the objective, both scaled to unit slope
-MAX_ENTRIES = 1_000_000  # variables times (variables + constraints); a larger problem gets no local search
 RESERVE = 6  # evaluations kept for the last steps into the feasible region
-
-
-class Sqp(Struct):
-    """Work space for any number of searches in one run. Callers may read the first four fields."""
-
-    best: Population  # one member: the best point that the searches have evaluated
-    free: Integers  # the variables that a search moves
-    f_price: float  # the Lagrangian where the last search ended is f_price * f + multipliers . c
-    multipliers: Floats
-    measure: int
-    last: int  # the evaluation at which this search must end
-    qp: Program  # its rows are the constraints' slopes, and its root is the BFGS estimate
-    here: Population  # the current point
-    kept: Population  # the line search's choice so far
-    probe: Population
-    width: Floats
-    slope: Floats  # of the objective
-    target: Floats  # each g, and each |h|, aims at this or less
-    weight: Floats  # of each constraint in the merit function
-    values: Floats  # the constraints, as the quadratic program is to take them at d = 0
-    step: Floats
-    force: Floats  # the Hessian times the step
-    bend: Floats  # the line search follows t * step + t^2 * bend
-    bend_force: Floats
-    move: Floats
-    change: Floats  # in the Lagrangian's gradient
-
-
-_make_sqp = maker(Sqp)
 
 
 @compact
 def new_sqp(run: Run, measure: int) -> Sqp:
     """`measure` is the violation that the searches give to their points."""
-    sqp, free, m, n = _make_sqp(run.arena), integers(run, run.dim), run.n_ineq + run.n_eq, 0
-    for j in range(run.dim):
-        if run.upper[j] > run.lower[j] and not run.integer[j]:
-            free[n], n = j, n + 1
-    n = n if n * (n + m) <= MAX_ENTRIES else 0
-    sqp.free, sqp.width, sqp.measure, sqp.qp = integers(run, n), floats(run, n), measure, new_program(run, m, n)
-    for i in range(n):
-        sqp.free[i], sqp.width[i] = free[i], run.upper[free[i]] - run.lower[free[i]]
-    sqp.best, sqp.here, sqp.kept = new_population(run, 1), new_population(run, 1), new_population(run, 1)
-    sqp.best.f[0] = sqp.best.v[0] = math.inf
-    sqp.probe, sqp.multipliers = new_population(run, 2 * n), floats(run, m)
-    sqp.target, sqp.weight, sqp.values = floats(run, m), floats(run, m), floats(run, m)
-    sqp.slope, sqp.step, sqp.force, sqp.move = floats(run, n), floats(run, n), floats(run, n), floats(run, n)
-    sqp.bend, sqp.bend_force, sqp.change = floats(run, n), floats(run, n), floats(run, n)
-    return sqp
-
-
-@compact
-def evaluate_for(run: Run, sqp: Sqp, pop: Population) -> None:
-    """Evaluate points, and keep sqp.best up to date."""
-    evaluate(run, pop, sqp.measure)
-    for i in range(pop.size):
-        if beats(pop, i, sqp.best, 0, 0.0):
-            replace(sqp.best, 0, pop, i)
+    return new_work_space(run, measure, False)
 
 
 @inlined
 def _may_spend(run: Run, sqp: Sqp, evals: int) -> bool:
     return run.evals + evals + RESERVE <= sqp.last and run.active()
-
-
-@compact
-def _try(run: Run, sqp: Sqp, move: Floats) -> bool:
-    """Evaluate the current point plus `move` as probe 0. False if the search is over, or if a value is NaN."""
-    probe = sqp.probe
-    copy_point(probe[0], sqp.here[0])
-    for i in range(len(move)):
-        probe.x[0, sqp.free[i]] += move[i] * sqp.width[i]
-    probe.size = int(run.evals < sqp.last)
-    evaluate_for(run, sqp, probe)
-    return probe.size == 1 and probe.v[0] < UNDEFINED
-
-
-@inlined
-def _slope(ahead: float, behind: float, span: float) -> float:
-    slope = (ahead - behind) / span
-    return slope if abs(slope) < 1e150 else 0.0  # NaN and infinity say nothing, and squares must stay finite
-
-
-@compact
-def _differentiate(run: Run, sqp: Sqp, spacing: float) -> None:
-    """Find all slopes from one batch of points."""
-    n, central, here, probe = len(sqp.free), spacing >= COARSE, sqp.here, sqp.probe
-    probe.size = 2 * n if central else n
-    for i in range(probe.size):
-        j = sqp.free[i % n]
-        h = max(spacing * sqp.width[i % n], 1e-15 * abs(here.x[0, j]))
-        copy_point(probe[i], here[0])
-        probe.x[i, j] += -h if (i >= n if central else here.x[0, j] + h > run.upper[j]) else h
-    evaluate_for(run, sqp, probe)
-    for i in range(n):
-        base, b = (probe, n + i) if central else (here, 0)
-        span = (probe.x[i, sqp.free[i]] - base.x[b, sqp.free[i]]) / sqp.width[i]
-        sqp.slope[i] = _slope(probe.f[i], base.f[b], span)
-        for k in range(sqp.qp.m):
-            sqp.qp.rows[k, i] = _slope(probe.c[k, i], base.c[k, b], span)
 
 
 @compact
@@ -144,67 +63,6 @@ def _add_lagrangian_slope(sqp: Sqp, total: Floats, sign: float) -> None:
 
 
 @compact
-def _aim(run: Run, sqp: Sqp, band: float, rounding: float, distance: float) -> None:
-    """Set the targets inside the limits, by what this relative error in x, or a move this long, could change."""
-    for k in range(sqp.qp.m):
-        margin = 0.0
-        for i in range(len(sqp.free)):
-            margin += abs(sqp.qp.rows[k, i]) * (distance + rounding * abs(sqp.here.x[0, sqp.free[i]]) / sqp.width[i])
-        sqp.target[k] = -margin if k < run.n_ineq else max(band - margin, 0.0)
-        sqp.values[k] = sqp.here.c[k, 0]
-
-
-@inlined
-def _excess(run: Run, sqp: Sqp, k: int, value: float) -> float:
-    return max((value if k < run.n_ineq else abs(value)) - sqp.target[k], 0.0)
-
-
-@compact
-def _relief(run: Run, sqp: Sqp, weight: Floats, predicted: bool) -> float:
-    """The fall in weighted violation from the current point: as predicted for qp.d, or as seen at probe 0."""
-    relief = 0.0
-    for k in range(sqp.qp.m):
-        now = sqp.here.c[k, 0]
-        then = now + dot(sqp.qp.rows[k], sqp.qp.d) if predicted else sqp.probe.c[k, 0]
-        relief += weight[k] * (_excess(run, sqp, k, now) - _excess(run, sqp, k, then))
-    return relief
-
-
-@compact
-def _start_afresh(run: Run, sqp: Sqp, radius: float) -> None:
-    """Scale everything to unit slope, and forget the curvature so that the objective's step is `radius` long."""
-    qp, scale = sqp.qp, math.sqrt(dot(sqp.slope, sqp.slope))
-    sqp.f_price = 1.0 / scale if scale > 1e-150 else 1.0
-    for k in range(qp.m):
-        scale = max(math.sqrt(dot(qp.rows[k], qp.rows[k])), _excess(run, sqp, k, sqp.here.c[k, 0]))
-        qp.price[k], sqp.weight[k] = PRICE / scale if scale > 1e-150 else 1.0, 0.0
-    for i in range(len(qp.root)):
-        clear(qp.root[i])
-        qp.root[i, i] = math.sqrt(radius)
-
-
-@compact
-def _solve(run: Run, sqp: Sqp, f_price: float, force: Floats) -> None:
-    """Solve the quadratic program for qp.d, and put the Hessian times that step in `force`."""
-    qp, m = sqp.qp, sqp.qp.m
-    for k in range(m):
-        qp.limit[2 * k] = sqp.target[k] - sqp.values[k]
-        qp.limit[2 * k + 1] = -math.inf if k < run.n_ineq else -sqp.target[k] - sqp.values[k]
-    for i in range(len(force)):
-        j = sqp.free[i]
-        qp.limit[2 * (m + i)] = (run.upper[j] - sqp.here.x[0, j]) / sqp.width[i]
-        qp.limit[2 * (m + i) + 1] = (run.lower[j] - sqp.here.x[0, j]) / sqp.width[i]
-    set_multiple(qp.gradient, f_price, sqp.slope)
-    solve_program(qp)
-    set_multiple(force, -1.0, qp.gradient)
-    for k in range(m + len(force)):
-        if k < m:
-            add_multiple(force, -qp.multipliers[k], qp.rows[k])
-        else:
-            force[k - m] -= qp.multipliers[k]
-
-
-@compact
 def _steer(run: Run, sqp: Sqp) -> float:
     """Choose the step and the merit function. Returns the fall in merit that the slopes promise.
 
@@ -212,26 +70,23 @@ def _steer(run: Run, sqp: Sqp) -> float:
     """
     qp, attainable = sqp.qp, 0.0
     for attempt in range(5):
-        _solve(run, sqp, sqp.f_price, sqp.force)
-        paid_in_full = False
-        for k in range(qp.m):
-            paid_in_full |= abs(qp.multipliers[k]) > 0.999 * qp.price[k]
-        if not paid_in_full or attempt == 4:
+        solve_for_step(run, sqp, sqp.f_price, sqp.force)
+        if not breaks_a_row(qp) or attempt == 4:
             break
-        relief = _relief(run, sqp, qp.price, True)
+        relief = predicted_relief(run, sqp, qp.price)
         if attempt == 0:
-            _solve(run, sqp, 0.0, sqp.force)
-            attainable = _relief(run, sqp, qp.price, True)
+            solve_for_step(run, sqp, 0.0, sqp.force)
+            attainable = predicted_relief(run, sqp, qp.price)
         if relief >= 0.5 * attainable:
             if attempt == 0:
-                _solve(run, sqp, sqp.f_price, sqp.force)
+                solve_for_step(run, sqp, sqp.f_price, sqp.force)
             break
         sqp.f_price *= 0.3
     for k in range(qp.m):
         needed, sqp.multipliers[k] = 1.5 * abs(qp.multipliers[k]), qp.multipliers[k]
         sqp.weight[k] = min(max(needed, 0.5 * (sqp.weight[k] + needed)), qp.price[k])  # Powell's rule
     set_multiple(sqp.step, 1.0, qp.d)
-    return _relief(run, sqp, sqp.weight, True) - sqp.f_price * dot(sqp.slope, sqp.step)
+    return predicted_relief(run, sqp, sqp.weight) - sqp.f_price * dot(sqp.slope, sqp.step)
 
 
 @compact
@@ -239,7 +94,7 @@ def _bend_step(run: Run, sqp: Sqp) -> bool:
     """The second-order correction: solve again, less the constraints' curvature as probe 0 showed it."""
     for k in range(sqp.qp.m):
         sqp.values[k] = sqp.probe.c[k, 0] - dot(sqp.qp.rows[k], sqp.step)
-    _solve(run, sqp, sqp.f_price, sqp.bend_force)
+    solve_for_step(run, sqp, sqp.f_price, sqp.bend_force)
     add_multiple(sqp.bend_force, -1.0, sqp.force)
     set_multiple(sqp.bend, 1.0, sqp.qp.d)
     add_multiple(sqp.bend, -1.0, sqp.step)
@@ -269,9 +124,7 @@ def _line_search(run: Run, sqp: Sqp, promised: float, shortest: float) -> float:
         set_multiple(sqp.move, t, sqp.step)
         if bent:
             add_multiple(sqp.move, t * t, sqp.bend)
-        gain = -math.inf
-        if _try(run, sqp, sqp.move):
-            gain = sqp.f_price * (sqp.here.f[0] - sqp.probe.f[0]) + _relief(run, sqp, sqp.weight, False)
+        gain = merit_gain(run, sqp, sqp.probe) if try_move(run, sqp, sqp.move) else -math.inf
         if may_bend:
             may_bend, bent = False, -math.inf < gain < 0.3 * promised and _bend_step(run, sqp)
             if bent:
@@ -321,20 +174,22 @@ def _step_inside(run: Run, sqp: Sqp, band: float) -> None:
     """Iterates near a curved boundary lie just outside it. Take Newton steps in, with a growing margin."""
     f_price, rounding, distance = sqp.f_price, 1e-15, 0.0
     if _may_spend(run, sqp, len(sqp.free)):
-        _differentiate(run, sqp, FINE)  # the last differences may have been narrow enough to be noise
-    _start_afresh(run, sqp, 1e-3)
-    sqp.f_price = f_price
+        differentiate(run, sqp, FINE)  # the last differences may have been narrow enough to be noise
+    start_afresh(run, sqp, 1e-3)
+    sqp.f_price = 0.0
+    set_multiple(sqp.weight, 1.0, sqp.qp.price)
     for _ in range(RESERVE):
-        _aim(run, sqp, band, rounding, distance)
-        _solve(run, sqp, 0.0, sqp.force)
+        aim(run, sqp, band, rounding, distance)
+        solve_for_step(run, sqp, 0.0, sqp.force)
         length = math.sqrt(dot(sqp.qp.d, sqp.qp.d))
         if not 0.0 < length < math.inf:
-            return
-        if _try(run, sqp, sqp.qp.d) and (sqp.probe.v[0] == 0.0 or _relief(run, sqp, sqp.qp.price, False) > 0.0):
+            break
+        if try_move(run, sqp, sqp.qp.d) and (sqp.probe.v[0] == 0.0 or merit_gain(run, sqp, sqp.probe) > 0.0):
             replace(sqp.here, 0, sqp.probe, 0)
         if sqp.here.v[0] == 0.0:
-            return
+            break
         rounding, distance = 10.0 * rounding, max(0.01 * length, rounding)
+    sqp.f_price = f_price
 
 
 @compact
@@ -352,18 +207,23 @@ def local_search(
     if n == 0 or not abs(pop.f[i]) < LARGEST:
         return
     replace(sqp.here, 0, pop, i)
-    age, failures, length, travelled = 0, 0, 0.0, math.inf  # age and travelled count from the last fresh start
+    age, travelled = 0, math.inf  # iterations and distance since the last fresh start
+    failures, hopeless, length = 0, 0, 0.0
     while _may_spend(run, sqp, 1 + (2 * n if spacing >= COARSE else n)):
         clear(sqp.change)
         _add_lagrangian_slope(sqp, sqp.change, -1.0)
-        _differentiate(run, sqp, spacing)
+        differentiate(run, sqp, spacing)
         _add_lagrangian_slope(sqp, sqp.change, 1.0)
-        _aim(run, sqp, band, 2e-16, 0.0)
+        aim(run, sqp, band, 2e-16, 0.0)
         if age == 0:
-            _start_afresh(run, sqp, radius)
+            start_afresh(run, sqp, radius)
         elif length > 0.0:
             _update_curvature(sqp, age == 1)
-        length, age = _line_search(run, sqp, _steer(run, sqp), max(0.01 * spacing, 0.1 * FINEST)), age + 1
+        promised = _steer(run, sqp)
+        hopeless = hopeless + 1 if sqp.hasty and promised < 1e-4 * merit_gain(run, sqp, sqp.best) else 0
+        if hopeless == 3:
+            break
+        length, age = _line_search(run, sqp, promised, max(0.01 * spacing, 0.1 * FINEST)), age + 1
         if spacing >= COARSE:
             if length < 0.1 * spacing:
                 spacing = 0.25 * spacing if 0.25 * spacing >= COARSE else FINE

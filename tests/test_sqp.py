@@ -5,7 +5,8 @@ import pytest
 import cec2017
 from jitcore import MEAN, njit, random_population
 from jitcore.driver import Driver
-from jitcore.sqp import COARSE, FINE, local_search, new_sqp
+from jitcore.local_model import COARSE, FINE
+from jitcore.sqp import local_search, new_sqp
 
 
 @njit
