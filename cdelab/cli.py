@@ -6,6 +6,7 @@ Numba and NumPy are imported inside the functions, so that --help and --list nee
 from __future__ import annotations
 
 import dataclasses
+import gc
 import os
 import sys
 import warnings
@@ -31,6 +32,7 @@ PAPER_SETTINGS = ("instance", "seed", "jobs", "scheduler", "out")
 
 def main(defaults: Settings, compare: Callable[[Settings], int], argv: Sequence[str] | None = None) -> int:
     """Read the flags over `defaults`, do what they ask, and return the exit status."""
+    gc.set_threshold(50_000)  # importing and compiling make many lasting objects, which need no sweeping
     given = flags.parse(defaults, argv)
     try:
         with prompt_exit(), warnings.catch_warnings():
