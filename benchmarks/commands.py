@@ -1,0 +1,82 @@
+"""Whole commands: how long a user waits, and how time and memory grow with the job. It needs Linux or macOS."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.measure import table
+
+ROOT = Path(__file__).resolve().parents[1]
+RUNS_ONLY = """
+import sys, time, cdelab, cec2017
+k, dim, max_evals, runs = map(int, sys.argv[1:])
+problems = [cec2017.problem(k, dim, 0)]
+cdelab.solve(problems[0], "slshade-pps", 1)
+start = time.perf_counter()
+cdelab.run_experiment(["slshade-pps"], problems, runs=runs, max_evals=max_evals, jobs=1, out="out")
+print(time.perf_counter() - start)
+"""
+
+
+def timed(folder: Path, *arguments: object, **environment: str) -> tuple[float, float, str]:
+    """Run Python in a folder: the seconds that it took, its peak memory in MB, and what it printed."""
+    start = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as output:
+        command, env = [sys.executable, *map(str, arguments)], {**os.environ, "PYTHONPATH": str(ROOT), **environment}
+        process = subprocess.Popen(command, cwd=folder, env=env, stdout=output, stderr=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode, seconds = status, time.perf_counter() - start
+        output.seek(0)
+        printed = output.read()
+    if status:
+        raise RuntimeError(f"{command} failed:\n{printed}")
+    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), printed
+
+
+def waits_report() -> str:
+    """In a copy of the project, with its own compile cache."""
+    with tempfile.TemporaryDirectory() as scratch:
+        copy, cache, rows = Path(scratch) / "copy", Path(scratch) / "cache", []
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "results", "build", "docs", "tests"))
+
+        def step(what: str, *arguments: str) -> None:
+            before = len(list(cache.rglob("*.bin")))
+            seconds, megabytes, _ = timed(copy, *arguments, CDELAB_CACHE=str(cache), PYTHONPATH=str(copy))
+            rows.append((what, f"{seconds:.1f}", f"{megabytes:.0f}", len(list(cache.rglob("*.bin"))) - before))
+
+        single = ("run_all.py", "--algorithms", "slshade-pps", "--problems", "12", "--runs", "1")
+        step("the default run, from a cold cache", "run_all.py")
+        step("the same again, with nothing changed", "run_all.py")
+        step("`--help`", "run_all.py", "--help")
+        step("`--list`", "run_all.py", "--list")
+        step("`solve`, a warm single run", "-c", "import cdelab, cec2017; cdelab.solve(cec2017.problem(12), 'ude')")
+        step("`run_all.py`, a warm single run with its figures and report", *single, "--out", "single")
+        edited = copy / "algorithms" / "slshade_pps.py"
+        edited.write_text(edited.read_text().replace("elite = max(2,", "elite = max(3,"))
+        step("the same after an edit to the algorithm", *single, "--out", "single")
+    return table(("command", "seconds", "peak MB", "functions compiled"), rows)
+
+
+def growth_report() -> str:
+    """SLSHADE-PPS through the result store. Times leave out the start of the process; memory does not."""
+    rows = []
+    jobs = {
+        "dimension, C12": ((12, 30, 600_000, 10), (12, 300, 600_000, 10)),
+        "dimension, C21 (a D x D rotation)": ((21, 30, 600_000, 5), (21, 300, 600_000, 5)),
+        "budget": ((12, 30, 600_000, 10), (12, 30, 6_000_000, 10)),
+        "runs": ((12, 30, 600_000, 10), (12, 30, 600_000, 100)),
+    }
+    for what, sizes in jobs.items():
+        measured = []
+        for size in sizes:
+            with tempfile.TemporaryDirectory() as scratch:
+                _, megabytes, printed = timed(Path(scratch), "-c", RUNS_ONLY, *size)
+            measured.append((float(re.findall(r"^[\d.]+$", printed, re.MULTILINE)[-1]), megabytes))
+        (seconds, megabytes), (more_seconds, more_megabytes) = measured
+        rows.append((what, f"{more_seconds / seconds:.1f}x", f"{megabytes:.0f} to {more_megabytes:.0f}"))
+    return table(("ten times the", "time", "peak MB"), rows)

@@ -1,0 +1,72 @@
+"""The cost of CEC2017's evaluations alone and of whole runs, as means over the 28 problems at D = 30."""
+
+import statistics
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+import cdelab
+import cec2017
+from benchmarks import scalar_cec2017
+from benchmarks.measure import Work, nanoseconds, our_run, table
+from jitcore import Population, StopFlag, njit
+from jitcore.evaluator import Evaluator, call_kernel
+from jitcore.formula import SuiteProblem
+
+BATCH, BATCHES = 200, 1000
+PLAIN = "plain scalar evaluator"
+
+
+@njit
+def evaluate_repeatedly(evaluator: Evaluator, pop: Population, batches: int) -> int:
+    for _ in range(batches):
+        call_kernel(evaluator.kernel, evaluator, pop, pop.size)
+    return batches * pop.size
+
+
+def evaluators(k: int, problem: SuiteProblem) -> dict[str, Work]:
+    """Our evaluator and the scalar one, after checking that they compute the same."""
+    x = np.random.default_rng(k).uniform(problem.lower, problem.upper, (50 * BATCH, problem.dim))
+    m = problem.n_ineq + problem.n_eq
+    f, c, M = np.empty(len(x)), np.empty((len(x), m)), np.array(problem.matrices).reshape(-1, problem.dim, problem.dim)
+
+    def plain() -> int:
+        scalar_cec2017.evaluate(k, x, problem.shift, M, f, c)
+        return len(x)
+
+    ours = partial(evaluate_repeatedly, problem.evaluator(StopFlag()), Population.holding(x[:BATCH], m))
+    plain(), ours(1)
+    np.testing.assert_allclose(np.column_stack([f, c]), np.column_stack(problem.evaluate(x)), rtol=1e-7, atol=1e-5)
+    return {"evaluations alone": partial(ours, BATCHES), PLAIN: plain}
+
+
+def report() -> str:
+    costs = []
+    for k in range(1, 29):
+        problem = cec2017.problem(k, 30)
+        runs = {f"`{name}`": our_run(problem, name, problem.max_evals) for name in cdelab.algorithm_names()}
+        costs.append(nanoseconds(evaluators(k, problem) | runs, rounds=1))
+    means = {name: statistics.mean(cost[name] for cost in costs) for name in costs[0]}
+    rows = [(name, f"{mean:.0f}", f"{mean / means['evaluations alone']:.1f}x") for name, mean in means.items()]
+    return table(("what", "ns an evaluation", "over the evaluations alone"), sorted(rows, key=lambda r: float(r[1])))
+
+
+def threads_report() -> str:
+    """A loop that shares nothing shows how much the second processor can give on this machine."""
+    problems = [cec2017.problem(k, 30) for k in range(1, 29)]
+    jobs = {f"`{name}`": [our_run(p, name, p.max_evals) for p in problems] for name in ("slshade-pps", "relay")}
+    jobs["evaluations alone"] = [
+        evaluators(k, p)["evaluations alone"] for _ in range(3) for k, p in enumerate(problems, 1)
+    ]
+    rows = []
+    for name, works in jobs.items():
+        seconds = {1: float("inf"), 2: float("inf")}
+        for threads in (1, 2, 1, 2):
+            start = time.perf_counter()
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(lambda work: work(), works))
+            seconds[threads] = min(seconds[threads], time.perf_counter() - start)
+        rows.append((name, f"{seconds[1] / seconds[2]:.2f}x"))
+    return table(("what", "two threads against one"), rows)

@@ -1,0 +1,34 @@
+"""What the speed benchmarks share: interleaved timing, our own timed runs, and tables."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from cdelab import registry
+from cdelab.solver import run_once
+from jitcore import Problem
+
+Work = Callable[[], int]  # does something, and returns how many evaluations that took
+
+
+def nanoseconds(contestants: Mapping[str, Work], rounds: int = 3) -> dict[str, float]:
+    """Each contestant's processor time for one evaluation. They take turns, and the best round counts."""
+    best = dict.fromkeys(contestants, float("inf"))
+    for _ in range(rounds):
+        for name, work in contestants.items():
+            start = time.process_time_ns()
+            evaluations = work()
+            best[name] = min(best[name], (time.process_time_ns() - start) / evaluations)
+    return best
+
+
+def our_run(problem: Problem, name: str, max_evals: int, **parameters: object) -> Work:
+    """A whole run, set-up and result included, compiled beforehand."""
+    algorithm = registry.load(name)
+    settings = algorithm.settings(**parameters)
+    run_once(problem, algorithm, settings, 1, seed=1)
+    return lambda: run_once(problem, algorithm, settings, max_evals, seed=1).nfev
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
