@@ -12,7 +12,7 @@ from jitcore.driver import Driver, Result
 from jitcore.errors import InputError, whole_number
 from jitcore.parameters import Value, as_record
 
-DEFAULT_ALGORITHM = "slshade-pps"
+DEFAULT_ALGORITHM = "relay"
 MAX_EVALS_PER_DIM = 10**8  # the trace of such a run takes 240 MB
 
 
