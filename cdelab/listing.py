@@ -24,14 +24,16 @@ Papers
 
 class Entry(NamedTuple):
     summary: str
+    basis: str
     defaults: dict[str, Any]
 
 
 def overview() -> str:
     lines = ["Algorithms"]
-    for name, (summary, defaults) in sorted(skim_algorithms(FOLDER).items()):
-        text = " ".join(f"{key}={_short(value)}" for key, value in defaults.items())
-        lines += [f"  {name:<20} {summary}", *textwrap.wrap(text, 120, initial_indent=INDENT, subsequent_indent=INDENT)]
+    for name, (summary, basis, defaults) in sorted(skim_algorithms(FOLDER).items()):
+        lines.append(f"  {name:<20} {summary}")
+        for text in (f"Basis: {basis}", " ".join(f"{key}={_short(value)}" for key, value in defaults.items())):
+            lines += textwrap.wrap(text, 120, initial_indent=INDENT, subsequent_indent=INDENT)
     return "\n".join([*lines, THE_REST])
 
 
@@ -57,14 +59,15 @@ def skim_algorithms(folder: Path) -> dict[str, Entry]:
         try:
             tree = ast.parse(path.read_bytes())
         except SyntaxError as error:
-            found[name] = Entry(f"cannot be read: {error.msg}, in line {error.lineno} of {path}", {})
+            found[name] = Entry(f"cannot be read: {error.msg}, in line {error.lineno} of {path}", "unknown", {})
             continue
         if any(isinstance(node, ast.FunctionDef) and node.name == "search" for node in tree.body):
             constants = _constants(tree, folder)
-            summary = " ".join((ast.get_docstring(tree) or "").partition("\n\n")[0].split())
-            found[name] = Entry(summary, dict(constants.get("PARAMETERS", ())))
+            paragraphs = [" ".join(text.split()) for text in (ast.get_docstring(tree) or "").split("\n\n")]
+            basis = next((p.removeprefix("Basis: ") for p in paragraphs if p.startswith("Basis: ")), "not stated")
+            found[name] = Entry(paragraphs[0], basis, dict(constants.get("PARAMETERS", ())))
             for template, (summary, changes) in constants.get("VARIANTS", {}).items():
-                found[template.format(name)] = Entry(summary, found[name].defaults | changes)
+                found[template.format(name)] = Entry(summary, basis, found[name].defaults | changes)
     return found
 
 

@@ -126,8 +126,9 @@ def test_failed_runs_set_the_exit_status_and_are_listed_with_their_seeds(command
 
 def test_the_list_agrees_with_the_loaded_algorithms(command):
     loaded = [registry.load(name) for name in registry.algorithm_names()]
-    assert listing.skim_algorithms(registry.FOLDER) == {a.name: (a.summary, a.settings()) for a in loaded}
-    assert all(algorithm.summary in command("--list")[1] for algorithm in loaded)
+    assert listing.skim_algorithms(registry.FOLDER) == {a.name: (a.summary, a.basis, a.settings()) for a in loaded}
+    listed = "".join(command("--list")[1].split())
+    assert all("".join(f"{a.name} {a.summary} Basis: {a.basis}".split()) in listed for a in loaded)
     assert "H = 6: slots in each success history" in command("--list", "--algorithms", "lshade44")[1]
 
 
