@@ -1,0 +1,52 @@
+"""Relay without each of its parts, against the whole.
+
+python -m benchmarks.solver_ablation [--runs 8] [--jobs N] [--out results]
+
+A share is the variant's CEC2026 share against the whole solver: under 50%, the part helps. A problem is listed as
+worse or better where a run of the variant ends so in at least 80% of the pairs of runs, with a tie as half.
+"""
+
+import argparse
+from typing import Any
+
+import cdelab
+from benchmarks.solver_awkward import AWKWARD
+from benchmarks.solver_scores import cells
+from benchmarks.solver_tables import save
+from cdelab.scores import cec2026_points, superiority
+from cdelab.selection import Column
+
+WITHOUT = {
+    "descent": False, "push": False, "stencil": 1e-8, "sweeps": 0, "kicks": 0, "pulls": 0, "restarts": 0, "dives": 0,
+    "coarse": 0, "hasty": False, "evolution": False, "push_share": 0, "scaling": False,
+}  # fmt: skip
+GROUPS: dict[str, dict[str, Any]] = {
+    "cec2017": {"suite": "cec2017", "dims": 30, "instance": 100, "max_evals": 200_000},
+    "cec2010": {"suite": "cec2010", "dims": 10, "instance": 100, "max_evals": 200_000},
+    "cec2006": {"suite": "cec2006", "max_evals": 200_000},
+    "awkward": {"problems": AWKWARD, "max_evals": 20_000},
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--runs", type=int, default=8)
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--out", default="results")
+    options = parser.parse_args()
+    variants = [Column.of("relay", **{name: value}) for name, value in WITHOUT.items()]
+    rows = []
+    for group, protocol in GROUPS.items():
+        results = cdelab.run_experiment(["relay", *variants], **protocol, **vars(options), report=False)
+        for label in results.columns[1:]:
+            pairs = list(zip(cells(results, label), cells(results, "relay"), strict=True))
+            points = [cec2026_points(pair) for pair in pairs]
+            ahead = {case.problem: superiority(*pair) for case, pair in zip(results.cases, pairs, strict=True)}
+            worse = "; ".join(name for name, chance in ahead.items() if chance <= 0.2)
+            better = "; ".join(name for name, chance in ahead.items() if chance >= 0.8)
+            rows.append([label, group, f"{100 * sum(points[1:], points[0]).share[0, 1]:.1f}", worse, better])
+    save("ablation", ["variant", "problems", "share_percent", "ends_worse_on", "ends_better_on"], rows)
+
+
+if __name__ == "__main__":
+    main()

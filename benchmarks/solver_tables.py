@@ -1,0 +1,15 @@
+"""What the benchmarks of relay share: each writes a CSV file beside the scripts, and prints it."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+FOLDER = Path(__file__).parent / "results"
+
+
+def save(name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    FOLDER.mkdir(exist_ok=True)
+    path = FOLDER / f"solver_{name}.csv"
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+    print(path.read_text(encoding="utf-8"))
