@@ -12,7 +12,9 @@ Basis: the paper. It does not define polynomial mutation, the randr1 strategies 
 Readings, chosen with the paper's Table 1 in view:
 - Equation 11 adds n0 for every strategy, so that the probabilities sum to 1.
 - Pull begins the first time f_local is 1, as in equation 15; the prose has the flags reversed. Epsilon then starts
-  at phi_max, the largest violation ever evaluated. Rule 2 is recursive, as printed.
+  at phi_max. Rule 2 is recursive, as printed.
+- Step 2e does not say how long phi_max remembers. Here it is the largest violation among one generation's trials.
+  `phi_max_ever` keeps the largest of the whole run, the plainer reading, which fits Tables 1 and 3 less well.
 - Equation 12 follows the population's lowest f. A zero denominator means not converged.
 - p-best and the tournament go by the epsilon order. randr1 takes the best of three members as its base.
 - Each strategy has its own success history. Bounds are repaired by the midpoint.
@@ -44,6 +46,7 @@ PARAMETERS = (
     Parameter("tau", 0.1, "how far above phi_max it is raised", 0, 1000),
     Parameter("cutoff", 0.8, "share of the pull phase after which epsilon is 0", 0, 1),
     Parameter("mutation_index", 20.0, "distribution index of polynomial mutation", 0, 1e6),
+    Parameter("phi_max_ever", False, "take phi_max over the whole run, not over the latest generation"),
     Parameter("at_once", False, "select each trial before building the next; several times slower"),
 )
 SERIES = ("epsilon", "feasible_share", "pushing", "q1", "q2", "q3", "q4")
@@ -117,6 +120,7 @@ def search(run: Run, p: Settings) -> None:
 
     while run.active():
         order = rank_best(pop, elite, epsilon)
+        phi_max = phi_max if p.phi_max_ever else 0.0
         for first in range(0, N, batch):
             for n in range(batch):  # steps 2a to 2d
                 i = first + n
