@@ -11,7 +11,7 @@ Basis: this project's own design; docs/relay.md measures what each part contribu
 import math
 
 from jitcore import (
-    LARGEST, MEAN, UNDEFINED, Floats, Parameter, Population, Run, Settings, add_to_archive, beats, below, binomial,
+    LARGEST, MEAN, UNDEFINED, Parameter, Population, Run, Settings, add_to_archive, beats, below, binomial,
     cauchy_F, copy_point, feasible_share, floats, from_either, keep_best, log_is_due, log_series, mutate_twice,
     nearest_whole, new_archive, new_memory, new_population, normal, normal_CR, note_success, other, power, rank,
     rank_best, repair_midpoint, repair_reflect, replace, sample_uniform, trim_archive, uniform, update_memory,
@@ -27,16 +27,13 @@ PARAMETERS = (
     Parameter("stencil", 0.2, "first difference of that push, in widths of the box", FINE, 0.5),
     Parameter("sweeps", 2.0, "odds that a hop sweeps the Lagrangian along the coordinates", 0, 1000),
     Parameter("kicks", 3.0, "odds that a hop starts near the best point", 0, 1000),
-    Parameter("pulls", 2.0, "odds that a hop starts near the best end of a push", 0, 1000),
-    Parameter("restarts", 3.0, "odds that a hop starts anywhere; a third of these push first", 0, 1000),
     Parameter("dives", 10.0, "odds that a hop rounds a linear model's step, if there are integer variables", 0, 1000),
-    Parameter("coarse", 0.25, "share of the kicks and pulls whose search starts with coarse differences", 0, 1),
+    Parameter("coarse", 0.25, "share of the kicks whose search starts with coarse differences", 0, 1),
     Parameter("hasty", True, "give up a hop that is settling at a worse point than the best"),
     Parameter("evolution", True, "run legs of L-SHADE between the hops"),
     Parameter("first_leg", 1000, "evaluations of the first leg, over D + 1; each further leg doubles them", 10, 10**9),
     Parameter("size", 0.4, "a leg's first population size, over the square root of its evaluations", 0.01, 10),
     Parameter("push_share", 0.3, "share of a pushing leg that ignores the constraints", 0, 0.7),
-    Parameter("scaling", True, "weigh each constraint by its spread in the population"),
 )
 SERIES = ("size", "epsilon", "feasible_share")
 
@@ -51,15 +48,6 @@ MIN_SIZE, MAX_SIZE, SLOTS = 8, 1000, 6
 def clearly_better(f: float, v: float, other_f: float, other_v: float) -> bool:
     """Better by more than another polish of the same optimum would give."""
     return v < other_v * (1 - 1e-9) or (v == 0.0 and f < other_f - 1e-9 * abs(other_f) - 1e-12)
-
-
-@compact
-def push(run: Run, p: Settings, sqp: Sqp, point: Population, pushed: Population) -> None:
-    """Search from `point` as if there were no constraints. `pushed` keeps the end point with the least f."""
-    evals = min(LONG_SEARCH * (run.dim + 1) // 2, run.max_evals // 4)
-    local_search(run, sqp, point, 0, evals, WIDE, p.stencil, math.inf)
-    if point.f[0] < pushed.f[0]:
-        replace(pushed, 0, point, 0)
 
 
 # Hops: a cheap move to another basin, and a local search there.
@@ -106,28 +94,20 @@ def kick(run: Run, point: Population) -> float:
 
 
 @compact
-def hop(run: Run, p: Settings, sqp: Sqp, mixed: Sqp, pushed: Population, point: Population, line: Population) -> None:
-    """Choose a start in one of five ways, by their odds, and search from it."""
+def hop(run: Run, p: Settings, sqp: Sqp, mixed: Sqp, point: Population, line: Population) -> None:
+    """Leave the best point in one of three ways, by their odds, and search from there."""
     rng, evals, radius, spacing = run.rng, SHORT_SEARCH * (run.dim + 1), NEAR, FINE
-    choice = uniform(rng) * (p.sweeps + p.kicks + p.pulls + p.restarts + p.dives * run.has_integers)
+    dives = p.dives * run.has_integers
+    choice = uniform(rng) * (p.sweeps + dives + p.kicks)
     replace(point, 0, sqp.best, 0)
     if choice < p.sweeps:
         local_search(run, sqp, point, 0, evals, radius, spacing, run.tolerance)  # for the multipliers
         sweep(run, sqp, point, line)
-    elif choice < p.sweeps + p.kicks + p.pulls:
-        if choice >= p.sweeps + p.kicks:
-            replace(point, 0, pushed, 0)
+    elif choice < p.sweeps + dives:
+        rounded_step(run, mixed, point, 1000.0 * power(1e-5, uniform(rng)))
+    else:
         radius = 0.1 * kick(run, point)
         spacing = max(radius, COARSE) if uniform(rng) < p.coarse else FINE
-    elif choice <= p.sweeps + p.kicks + p.pulls + p.restarts:
-        sample_uniform(run, point[0])
-        radius = WIDE
-        if p.push and below(rng, 3) == 0:
-            evaluate_for(run, sqp, point)
-            push(run, p, sqp, point, pushed)
-            radius = NEAR
-    else:
-        rounded_step(run, mixed, point, 1000.0 * power(1e-5, uniform(rng)))
     evaluate_for(run, sqp, point)
     sqp.hasty = p.hasty
     local_search(run, sqp, point, 0, evals, radius, spacing, run.tolerance)
@@ -135,30 +115,6 @@ def hop(run: Run, p: Settings, sqp: Sqp, mixed: Sqp, pushed: Population, point: 
 
 
 # Legs: L-SHADE under an epsilon that follows the population's own violations.
-
-
-@compact
-def measure_scales(pop: Population, scales: Floats) -> None:
-    """One over each constraint's mean difference between members, so that its units do not matter."""
-    for k in range(len(scales)):
-        total, count = 0.0, 0
-        for i in range(1, pop.size):
-            gap = abs(pop.c[k, i] - pop.c[k, i - 1])
-            if gap < LARGEST:
-                total, count = total + gap, count + 1
-        if total > 1e-150:
-            scales[k] = count / total
-
-
-@compact
-def rescale(run: Run, pop: Population, scales: Floats) -> None:
-    """Replace each finite violation by the scaled sum of the excesses."""
-    for i in range(pop.size):
-        if 0.0 < pop.v[i] < LARGEST:
-            v = 1e-300  # underflow must not make a point feasible
-            for k in range(len(scales)):
-                v += scales[k] * max(pop.c[k, i] if k < run.n_ineq else abs(pop.c[k, i]) - run.tolerance, 0.0)
-            pop.v[i] = min(v, 0.5 * LARGEST)
 
 
 @compact
@@ -183,12 +139,10 @@ def has_converged(pop: Population) -> bool:
 
 @compact
 def evolve(run: Run, p: Settings, sqp: Sqp, evals: int, push_share: float) -> Population:
-    """One leg, whose population shrinks to a fifth. Returns the last one, with scaled violations."""
+    """One leg, whose population shrinks to a fifth. Returns the last one."""
     rng, start, first = run.rng, run.evals, min(max(int(p.size * math.sqrt(evals)), MIN_SIZE), MAX_SIZE)
     pop, trials, archive = new_population(run, first), new_population(run, first), new_archive(run, 2 * first)
-    memory, F, CR, scales = new_memory(run, 1, SLOTS), floats(run, first), floats(run, first), floats(run, len(pop.c))
-    for k in range(len(scales)):
-        scales[k] = 1.0
+    memory, F, CR = new_memory(run, 1, SLOTS), floats(run, first), floats(run, first)
     for i in range(first):
         sample_uniform(run, pop[i])
     evaluate_for(run, sqp, pop)
@@ -196,11 +150,7 @@ def evolve(run: Run, p: Settings, sqp: Sqp, evals: int, push_share: float) -> Po
     generation, epsilon = 0, LARGEST
     while run.evals < start + evals and run.active() and not (epsilon == 0.0 and has_converged(pop)):
         progress = (run.evals - start) / evals
-        if generation % 8 == 0:  # scales and epsilon change slowly, and cost a pass and a sort
-            if p.scaling:
-                measure_scales(pop, scales)
-            rescale(run, pop, scales)
-        if generation % 2 == 0:
+        if generation % 2 == 0:  # epsilon changes slowly, and costs a sort
             epsilon = epsilon_level(pop, progress, push_share)
         keep_best(pop, max(nearest_whole(first * (1 - 0.8 * progress)), MIN_SIZE), epsilon)
         trim_archive(rng, archive, 2 * pop.size)
@@ -218,7 +168,6 @@ def evolve(run: Run, p: Settings, sqp: Sqp, evals: int, push_share: float) -> Po
             binomial(run, u, x, CR[i])
             repair_midpoint(run, u, x)
         evaluate_for(run, sqp, trials)
-        rescale(run, trials, scales)
 
         for i in range(trials.size):
             if beats(trials, i, pop, i, epsilon):
@@ -236,7 +185,7 @@ def evolve(run: Run, p: Settings, sqp: Sqp, evals: int, push_share: float) -> Po
 @compact
 def search(run: Run, p: Settings) -> None:
     sqp, line = new_sqp(run, MEAN), new_population(run, SAMPLES)
-    best, point, pushed = sqp.best, new_population(run, 1), new_population(run, 1)
+    best, point, start = sqp.best, new_population(run, 1), new_population(run, 1)
     mixed = new_work_space(run, MEAN, True) if run.has_integers else sqp
     mixed.best = best
     long_search = min(LONG_SEARCH * (run.dim + 1), run.max_evals // 4)
@@ -248,13 +197,13 @@ def search(run: Run, p: Settings) -> None:
             sample_uniform(run, line[i])
         evaluate_for(run, sqp, line)
     replace(point, 0, line if line.v[0] < UNDEFINED else best, 0)
-    replace(pushed, 0, best, 0)
+    replace(start, 0, best, 0)
     if p.descent:
         local_search(run, sqp, point, 0, long_search, WIDE, FINE, run.tolerance)
     if p.push:
-        replace(point, 0, pushed, 0)
-        push(run, p, sqp, point, pushed)
-        local_search(run, sqp, point, 0, long_search, NEAR, FINE, run.tolerance)
+        push_search = min(LONG_SEARCH * (run.dim + 1) // 2, run.max_evals // 4)
+        local_search(run, sqp, start, 0, push_search, WIDE, p.stencil, math.inf)  # as if there were no constraints
+        local_search(run, sqp, start, 0, long_search, NEAR, FINE, run.tolerance)
 
     records = new_population(run, 2)  # the best result of a plain leg, and of a pushing one
     records.v[0] = records.v[1] = math.inf
@@ -264,7 +213,7 @@ def search(run: Run, p: Settings) -> None:
         end, patience = run.evals + min(2 * leg, (run.max_evals - run.evals) // 3), run.evals + leg // 2
         while run.active() and (finished or run.evals < min(end, patience)):
             f, v = best.f[0], best.v[0]
-            hop(run, p, sqp, mixed, pushed, point, line)
+            hop(run, p, sqp, mixed, point, line)
             if clearly_better(best.f[0], best.v[0], f, v):
                 patience = run.evals + leg // 2
 
@@ -273,7 +222,6 @@ def search(run: Run, p: Settings) -> None:
         evals = int(0.8 * (run.max_evals - run.evals)) if finished else leg
         pop = evolve(run, p, sqp, evals, pushing * p.push_share)
         replace(point, 0, pop, rank(pop, 0.0)[0])
-        evaluate_for(run, sqp, point)
         local_search(run, sqp, point, 0, long_search, NEAR, FINE, run.tolerance)
 
         # Try both kinds of leg. Then change kind unless this one holds the better record.

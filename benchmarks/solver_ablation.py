@@ -17,8 +17,8 @@ from cdelab.scores import cec2026_points, superiority
 from cdelab.selection import Column
 
 WITHOUT = {
-    "descent": False, "push": False, "stencil": 1e-8, "sweeps": 0, "kicks": 0, "pulls": 0, "restarts": 0, "dives": 0,
-    "coarse": 0, "hasty": False, "evolution": False, "push_share": 0, "scaling": False,
+    "descent": False, "push": False, "stencil": 1e-8, "sweeps": 0, "kicks": 0, "dives": 0, "coarse": 0, "hasty": False,
+    "evolution": False, "push_share": 0,
 }  # fmt: skip
 GROUPS: dict[str, dict[str, Any]] = {
     "cec2017": {"suite": "cec2017", "dims": 30, "instance": 100, "max_evals": 200_000},
