@@ -21,7 +21,8 @@ Doubts and departures:
 - That cec2010 keeps tec's tolerance, epsilon and q is inferred from the published count on g05.
 - The schedules scale with the budget; the program fixes them at 1200 generations.
 - In sharing, EC compares with the slot's occupant. The program takes the parent's f, apparently by a slip.
-- ARMOR ranks each population by itself, at the true equality tolerance.
+- ARMOR ranks each population by itself, at the true equality tolerance, since the paper's DE1 and DE2 reach
+  feasibility at identical counts. rank_relaxed=true comes closer to its CEC2010 results at D = 10.
 """
 
 import math
@@ -52,6 +53,7 @@ PARAMETERS = (
     Parameter("q_first", 0.475, "SR's first chance of comparing by f alone", 0, 1),
     Parameter("q_last", 0.025, "its last such chance", 0, 1),
     *ARMOR_PARAMETERS,
+    Parameter("rank_relaxed", False, "ARMOR ranks at the current equality tolerance, not the true one"),
 )
 VARIANTS = {"armor-{}": ("ECHT-ARMOR-DE: ECHT-DE with ARMOR's ranked donors.", {"armor": True})}
 SERIES = ("tolerance", "epsilon")
@@ -211,7 +213,7 @@ def search(run: Run, p: Settings) -> None:
     while run.active():
         t += 1
         for handler in range(4):
-            rank_parents(run, ranking, pops[handler], run.tolerance)
+            rank_parents(run, ranking, pops[handler], tolerance if p.rank_relaxed else run.tolerance)
             if p.preset == CEC2010:
                 make_children(run, pool, handler * mu, pops[handler], ranking, p)
             else:
