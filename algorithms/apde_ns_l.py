@@ -11,7 +11,8 @@ besides all that it leaves open for APDE-NS.
 
 Readings, beside those in apde_ns.py:
 - The pool's rows are (F, CR). A group picks a pair in proportion to its successes over LP = 20 generations, plus 2.
-- Strategy a names no crossover; it takes the binomial one, like the other three.
+- Strategy a names no crossover, unlike the other three, and gets none. This was chosen with Table III in view, the
+  variant's only table. `cross_first` gives it the binomial one.
 - Strategies a to c draw their last donor from the population and the archive, and their failed trials feed it.
 - The four strategies last to the end. Section III-E's change of strategies at 90% of the budget is APDE-NS's alone.
 """
@@ -29,6 +30,7 @@ PARAMETERS = (
     Parameter("constant_size", False, "keep the first size throughout"),
     Parameter("LP", 20, "generations over which the pairs' successes are counted", 1, 10_000),
     Parameter("cc", 0.3, "weight of the difference in strategy a", 0, 10),
+    Parameter("cross_first", False, "give strategy a a binomial crossover"),
     Parameter("p", 0.11, "share of the population that p-best is drawn from", 0, 1),
     Parameter("Se0", 2.0, "successes credited to every group and every pair", 1e-6, 1e6),
     Parameter("archive_rate", 2.0, "size of the archive Fa over population size", 0, 10),
@@ -123,7 +125,7 @@ def search(run: Run, p: Settings) -> None:
                 if greed > 0 and k == SWITCHING_PBEST and uniform(rng) < greed:
                     weight = 0.0  # eq. 32, 33
                 mutate_twice(u, x, F, pbest, x, weight, pop[r1], from_either(pop, archive, r2))
-            binomial(run, u, x, CR)
+            binomial(run, u, x, where(k != DIVERSITY_PBEST or p.cross_first, CR, 1.0))
             repair_midpoint(run, u, x)
         evaluate(run, trials, EXCESS)
 
