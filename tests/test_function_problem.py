@@ -30,7 +30,7 @@ SOURCES = {
     "decorated": "@np.errstate(all='ignore')\ndef f(x): return K",
     "vectorize": "g = np.vectorize(lambda t: t + K)\ndef f(x): return g(x)[0]",
     "attribute": "@dataclasses.dataclass\nclass M:\n a: int\n def __call__(self, x): return self.a\nf = M(K)",
-    "base class": "class B:\n @property\n def a(self): return K\nclass M(B):\n def f(self, x): return self.a\nf = M().f",
+    "inherited": "class B:\n @property\n def a(self): return K\nclass M(B):\n def f(self, x): return self.a\nf = M().f",
     "jitted": "a = K\ng = numba.njit(lambda t: t + a)\nf = numba.njit(lambda x: g(x[0]))",
 }
 
