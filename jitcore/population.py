@@ -15,6 +15,8 @@ from jitcore.structs import Floats, Integers, Matrix, Struct, StructType, borrow
 LARGEST = 1e300  # stands for infinity
 UNDEFINED = 2e300  # the f and v of a point where something is NaN: it loses every comparison
 
+SORT_BLOCK = 4 * WIDTH  # keys that a ranking takes at once; the rows of `keys` have this much spare room
+
 
 class Population(Struct):
     """`pop[i]` is member i's point as a Vector, for the operators. `pop.x[i, j]` is one of its coordinates."""

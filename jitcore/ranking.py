@@ -8,7 +8,7 @@ import math
 from jitcore.cache import inlined, njit
 from jitcore.hints import steps
 from jitcore.lanes import WIDTH, count_bits, lane_min, lane_numbers, load, maximum, minimum, store, to_bits, where
-from jitcore.population import LARGEST, Population, replace
+from jitcore.population import LARGEST, SORT_BLOCK, Population, replace
 from jitcore.structs import Floats, Integers
 
 COUNTING_LIMIT = 400  # up to this many keys, counting in vector code beats a merge sort
@@ -94,7 +94,8 @@ def rank_best(pop: Population, count: int, epsilon: float) -> Integers:
 @njit
 def _sort(pop: Population, n: int) -> Integers:
     """Write the first n indices in pop.keys[2] to pop.order, by ascending pop.keys[0] and then pop.keys[1]."""
-    v, f, index, taken, order = pop.keys[0], pop.keys[1], pop.keys[2], pop.keys[3], pop.order
+    v, f, index, order = pop.keys[0], pop.keys[1], pop.keys[2], pop.order
+    taken, ahead = pop.keys[3], pop.keys[4]
     if n > COUNTING_LIMIT:
         _merge_sort(pop, n)
         return order
@@ -102,20 +103,36 @@ def _sort(pop: Population, n: int) -> Integers:
     for i in range(n):
         same_v &= v[i] == v[0]
         taken[i] = 0.0
-    store(v, n, math.inf)
-    store(f, n, math.inf)
-    store(f, n + WIDTH, math.inf)
+    for first in range(0, n, SORT_BLOCK):
+        _count_ahead(v, f, n, same_v, first, ahead)
     for i in range(n):
-        ahead = 0
-        if same_v:
-            for k in steps((n + 15) >> 4):
-                ahead += count_bits(to_bits(load(f, 16 * k) < f[i])) + count_bits(to_bits(load(f, 16 * k + 8) < f[i]))
-        else:
-            for k in steps((n + 7) >> 3):
-                ahead += count_bits(to_bits(precedes(load(v, 8 * k), load(f, 8 * k), v[i], f[i])))
-        order[min(ahead + int(taken[ahead]), n - 1)] = int(index[i])
-        taken[ahead] += 1.0
+        place = int(ahead[i])
+        order[min(place + int(taken[place]), n - 1)] = int(index[i])
+        taken[place] += 1.0
     return order
+
+
+@inlined
+def _count_ahead(v: Floats, f: Floats, n: int, same_v: bool, first: int, ahead: Floats) -> None:
+    """How many of the n keys precede each key of one SORT_BLOCK. Four separate counts keep the adders busy."""
+    at = (first, first + WIDTH, first + 2 * WIDTH, first + 3 * WIDTH)
+    f0, f1, f2, f3 = load(f, at[0]), load(f, at[1]), load(f, at[2]), load(f, at[3])
+    n0 = n1 = n2 = n3 = 0.0 * lane_numbers()
+    if same_v:
+        for k in steps(n):
+            n0, n1 = where(f[k] < f0, n0 + 1.0, n0), where(f[k] < f1, n1 + 1.0, n1)
+            n2, n3 = where(f[k] < f2, n2 + 1.0, n2), where(f[k] < f3, n3 + 1.0, n3)
+    else:
+        v0, v1, v2, v3 = load(v, at[0]), load(v, at[1]), load(v, at[2]), load(v, at[3])
+        for k in steps(n):
+            n0 = where(precedes(v[k], f[k], v0, f0), n0 + 1.0, n0)
+            n1 = where(precedes(v[k], f[k], v1, f1), n1 + 1.0, n1)
+            n2 = where(precedes(v[k], f[k], v2, f2), n2 + 1.0, n2)
+            n3 = where(precedes(v[k], f[k], v3, f3), n3 + 1.0, n3)
+    store(ahead, at[0], n0)
+    store(ahead, at[1], n1)
+    store(ahead, at[2], n2)
+    store(ahead, at[3], n3)
 
 
 @njit

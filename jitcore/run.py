@@ -10,7 +10,7 @@ from jitcore.cache import inlined, njit
 from jitcore.evaluator import Evaluator, call_kernel, call_python
 from jitcore.hints import blocks, steps
 from jitcore.lanes import WIDTH, Lanes, floor, lane, load, lowest_bit, maximum, minimum, store, to_bits, where
-from jitcore.population import LARGEST, UNDEFINED, Population, copy_point
+from jitcore.population import LARGEST, SORT_BLOCK, UNDEFINED, Population, copy_point
 from jitcore.rng import Rng
 from jitcore.structs import (
     Arena,
@@ -124,7 +124,7 @@ def new_population(run: Run, size: int) -> Population:
     pop.f, pop.v = floats(run, size), floats(run, size)
     pop.c = matrix(run, run.n_ineq + run.n_eq, size)
     pop.order = integers(run, size)
-    pop.keys = matrix(run, 5, size + 2 * WIDTH)
+    pop.keys = matrix(run, 5, size + SORT_BLOCK)
     pop.spare = matrix(run, size if run.has_integers else 0, run.dim)
     return pop
 

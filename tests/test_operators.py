@@ -9,7 +9,7 @@ from watched import Watched
 import jitcore as jc
 from jitcore import njit
 from jitcore.driver import Driver
-from jitcore.population import Population
+from jitcore.population import SORT_BLOCK, Population
 from jitcore.structs import padded_zeros
 
 RNG = np.random.default_rng(3)
@@ -22,7 +22,8 @@ def a_run(dim, lower=0.0, upper=1.0):
 def members(v, f):
     n = len(v)
     pop = Population.holding(np.arange(n, dtype=float)[:, None], 0)
-    pop.v[:], pop.f[:], pop.order, pop.keys = v, f, np.zeros(n + 8, np.int64)[:n], padded_zeros(5, n + 16)
+    pop.v[:], pop.f[:] = v, f
+    pop.order, pop.keys = np.zeros(n + 8, np.int64)[:n], padded_zeros(5, n + SORT_BLOCK)
     return pop
 
 
@@ -36,7 +37,7 @@ def everyone(pop, epsilon):
     jc.rank(pop, epsilon)
 
 
-@given(st.sampled_from([1, 2, 7, 8, 9, 50, 399, 401, 1000]), st.sampled_from([1, 3, 10**6]), st.integers(0, 99))
+@given(st.sampled_from([1, 2, 7, 8, 9, 32, 33, 50, 399, 401, 1000]), st.sampled_from([1, 3, 10**6]), st.integers(0, 99))
 def test_rankings_are_stable_sorts(n, levels, seed):
     rng = np.random.default_rng(seed)
     pop, count = members(np.zeros(n), np.zeros(n)), rng.integers(1, n + 1)
