@@ -17,7 +17,8 @@ Readings, chosen with the paper's Table 1 in view:
   `phi_max_ever` keeps the largest of the whole run, the plainer reading, which fits Tables 1 and 3 less well.
 - Equation 12 follows the population's lowest f. A zero denominator means not converged.
 - p-best and the tournament go by the epsilon order. randr1 takes the best of three members as its base.
-- Each strategy has its own success history. Bounds are repaired by the midpoint.
+- Each strategy has its own success history.
+- Trials are clipped to the box. `midpoint` repairs them as SHADE does, which fits C07 far less well.
 - Polynomial mutation changes each coordinate with probability 1/D, with index 20.
 - All trials are built before any is selected. `at_once` selects each before building the next, as Algorithm 1 reads.
 """
@@ -47,6 +48,7 @@ PARAMETERS = (
     Parameter("cutoff", 0.8, "share of the pull phase after which epsilon is 0", 0, 1),
     Parameter("mutation_index", 20.0, "distribution index of polynomial mutation", 0, 1e6),
     Parameter("phi_max_ever", False, "take phi_max over the whole run, not over the latest generation"),
+    Parameter("midpoint", False, "repair bounds by the midpoint with the parent, not by clipping"),
     Parameter("at_once", False, "select each trial before building the next; several times slower"),
 )
 SERIES = ("epsilon", "feasible_share", "pushing", "q1", "q2", "q3", "q4")
@@ -137,10 +139,11 @@ def search(run: Run, p: Settings) -> None:
                     base = pop[where(k == RANDR1, r1, i)]  # with r1 as the base, the first difference vanishes
                     mutate_twice(u, base, F[n], pop[r1], base, F[n], pop[r2], pop[r3])
                 binomial(run, u, x, CR[n])
-                repair_midpoint(run, u, x)
+                if p.midpoint:
+                    repair_midpoint(run, u, x)
                 if stalled:
                     polynomial_mutation(run, trials.x[n], p.mutation_index)
-            evaluate(run, trials, EXCESS)  # step 2e
+            evaluate(run, trials, EXCESS)  # step 2e; it clips to the box
             phi_max = max(phi_max, highest(trials.v, trials.size))
 
             for n in range(trials.size):  # steps 2f and 2g

@@ -10,7 +10,6 @@ Basis: the paper. It gives no p or Se0, no handling of bounds, and sizes for thr
 
 Readings, chosen with the paper's Table IV in view:
 - F takes the weighted Lehmer mean and CR the arithmetic one; equations 23 and 24 name them the other way round.
-  The weight is the fall in violation where it fell, and otherwise the fall in f.
 - Selection goes by violation and then f, and a tie goes to the trial. Bounds are repaired by the midpoint.
 - Each member draws its group with the shares of equation 20. Donors come from the whole population, since a group
   can have fewer than four members. The deviations in equation 34b are squared.
@@ -140,14 +139,13 @@ def search(run: Run, p: Settings) -> None:
         credit[0] = credit[1] = credit[2] = credit[3] = p.Se0
         for i in range(trials.size):
             if not beats(pop, i, trials, i, 0.0):
-                gain = where(trials.v[i] < pop.v[i], pop.v[i] - trials.v[i], pop.f[i] - trials.f[i])
-                note_success(memory, group[i], F[i], CR[i], gain)
+                note_success(memory, group[i], F[i], CR[i], abs(pop.f[i] - trials.f[i]))  # eq. 28
                 credit[group[i]] += 1
                 replace(pop, i, trials, i)
             elif group[i] <= PBEST_EXP:
                 add_to_archive(rng, archive, capacity, trials[i])
         for k in range(4):
-            update_memory(memory, k)  # eq. 23 to 28
+            update_memory(memory, k)  # eq. 23 to 27
 
         if not p.constant_size:
             size, plan = adapt_size(run, pop.size, Np_max, feasible_share(pop), plan, p)
