@@ -113,7 +113,7 @@ class Fingerprint:
         if isinstance(value, Problem):
             return (value.identity(),)
         if isinstance(value, Dispatcher):
-            return value.py_func, value.targetoptions, vars(value)["_can_compile"] or str(value.signatures)
+            return value.py_func, value.targetoptions, value._can_compile or str(value.signatures)
         if isinstance(value, CodeType):
             return self._code(value)
         if isinstance(value, FunctionType):
