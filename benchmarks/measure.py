@@ -1,13 +1,33 @@
-"""What the speed benchmarks share: interleaved timing, our own timed runs, and tables."""
+"""What the benchmarks share: our evaluator for peers, interleaved timing, our own timed runs, and tables."""
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from cdelab import registry
 from cdelab.solver import run_once
-from jitcore import Problem
+from jitcore import Population, Problem, StopFlag
+from jitcore.problem import Array, _evaluate
 
 Work = Callable[[], int]  # does something, and returns how many evaluations that took
+
+
+class Evaluations:
+    """Our evaluator for a peer, with its buffers made once. It gives f and a row a constraint, and counts points."""
+
+    def __init__(self, problem: Problem, most_points: int) -> None:
+        self.evaluator, self.count = problem.evaluator(StopFlag()), 0
+        self.pop = Population.holding(np.zeros((most_points, problem.dim)), problem.n_ineq + problem.n_eq)
+        self.x, self.f, self.c = self.pop.x, self.pop.f, self.pop.c
+
+    def __call__(self, points: Any) -> tuple[Array, Array]:
+        self.pop.size = n = len(points)
+        self.x[:n] = points
+        _evaluate(self.evaluator, self.pop)
+        self.count += n
+        return self.f[:n].copy(), self.c[:, :n].copy()
 
 
 def nanoseconds(contestants: Mapping[str, Work], rounds: int = 3) -> dict[str, float]:

@@ -8,38 +8,22 @@ import numpy as np
 
 import cec2006
 import cec2017
-from benchmarks.measure import Work, nanoseconds, our_run, table
-from jitcore import Problem, StopFlag
-from jitcore.population import Population
-from jitcore.problem import Array, _evaluate
+from benchmarks.measure import Evaluations, Work, nanoseconds, our_run, table
+from jitcore import Problem
+from jitcore.problem import Array
 
 BUDGET = 100_000
 FIRST_SIZE, LAST_SIZE = 200, 50  # SLSHADE-PPS's; peers with a constant size get the first, which suits them best
 
 
-class Evaluations:
-    """Our evaluator for a peer, with its buffers made once. It gives f and the rows of g, and counts the points."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.evaluator, self.count = problem.evaluator(StopFlag()), 0
-        self.pop = Population.holding(np.zeros((FIRST_SIZE, problem.dim)), problem.n_ineq)
-        self.x, self.f, self.g = self.pop.x, self.pop.f, self.pop.c
-
-    def __call__(self, points: Any) -> tuple[Array, Array]:
-        self.pop.size = n = len(points)
-        self.x[:n] = points
-        _evaluate(self.evaluator, self.pop)
-        self.count += n
-        return self.f[:n].copy(), self.g[:, :n].copy()
-
-    def penalised(self, points: Any) -> Array:
-        f, g = self(points)
-        return f + 1e3 * np.maximum(g, 0).sum(axis=0)
+def penalised(evaluations: Evaluations, points: Any) -> Array:
+    f, g = evaluations(points)
+    return f + 1e3 * np.maximum(g, 0).sum(axis=0)
 
 
 def counted(problem: Problem, optimise: Callable[[Problem, Evaluations], object]) -> Work:
     def work() -> int:
-        evaluations = Evaluations(problem)
+        evaluations = Evaluations(problem, FIRST_SIZE)
         optimise(problem, evaluations)
         return evaluations.count
 
@@ -51,7 +35,7 @@ def minionpy_lshade(problem: Problem, evaluations: Evaluations) -> None:
 
     options = {"population_size": FIRST_SIZE, "minimum_population_size": LAST_SIZE, "x_tol": 0.0}
     bounds = list(zip(problem.lower, problem.upper, strict=True))
-    minionpy.LSHADE(lambda x: evaluations.penalised(x).tolist(), bounds, None, BUDGET, None, 1, options).optimize()
+    minionpy.LSHADE(lambda x: penalised(evaluations, x).tolist(), bounds, None, BUDGET, None, 1, options).optimize()
 
 
 def scipy_de(problem: Problem, evaluations: Evaluations) -> None:
@@ -59,7 +43,7 @@ def scipy_de(problem: Problem, evaluations: Evaluations) -> None:
     from scipy.optimize import Bounds, differential_evolution
 
     differential_evolution(
-        lambda x: evaluations.penalised(x.T),
+        lambda x: penalised(evaluations, x.T),
         Bounds(problem.lower, problem.upper),
         init=np.random.default_rng(1).uniform(problem.lower, problem.upper, (FIRST_SIZE, problem.dim)),
         maxiter=BUDGET // FIRST_SIZE - 1,

@@ -26,12 +26,13 @@ from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
 import cdelab
 import cec2006
 from benchmarks.designs import DESIGNS
+from benchmarks.measure import Evaluations
 from benchmarks.solver_scores import show
 from benchmarks.solver_tables import FOLDER, save
 from cdelab.scores import rank_by_means, summarise
 from jitcore import Problem
 
-BUDGET = 20_000
+BUDGET, LARGEST_BATCH = 20_000, 1000
 PEER_RUNS = FOLDER / "solver_peer_runs.csv"
 
 
@@ -40,10 +41,10 @@ class BudgetSpent(Exception):
 
 
 class Meter:
-    """Stands between a peer and the problem, counts the points, and keeps the best as (violation, f)."""
+    """Stands between a peer and the problem, and keeps the different points that it asks about."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.best = problem, (math.inf, math.inf)
+        self.problem, self.evaluations = problem, Evaluations(problem, LARGEST_BATCH)
         self.seen: dict[bytes, np.ndarray] = {}
 
     def many(self, points: np.ndarray) -> np.ndarray:
@@ -51,21 +52,26 @@ class Meter:
         problem = self.problem
         if problem.integrality is not None:
             points = np.where(problem.integrality, np.floor(points + 0.5), points)
-        f, g, h = problem.evaluate(points)
-        rows = np.column_stack([f, g, abs(h) - problem.tolerance])
-        violation = np.column_stack([np.maximum(g, 0), abs(h) * (abs(h) > problem.tolerance)]).mean(axis=1)
-        usable = ((problem.lower <= points) & (points <= problem.upper)).all(axis=1) & ~np.isnan(rows).any(axis=1)
+        f, c = self.evaluations(points)
+        rows = np.concatenate([f[None], c[: problem.n_ineq], abs(c[problem.n_ineq :]) - problem.tolerance]).T
         rows[np.isnan(rows)] = math.inf
-        for x, row, v, counts in zip(points, rows, violation, usable, strict=True):
+        for x, row in zip(points, rows, strict=True):
             if len(self.seen) == BUDGET:
                 raise BudgetSpent
             self.seen[x.tobytes()] = row
-            self.best = min(self.best, (float(v), float(row[0]))) if counts else self.best
         return rows
 
     def one(self, x: np.ndarray) -> np.ndarray:
         row = self.seen.get(x.tobytes())
         return self.many(x[None])[0] if row is None else row
+
+    def best(self) -> tuple[float, float]:
+        """f and the violation of the best point seen inside the box."""
+        problem, points = self.problem, np.array([np.frombuffer(x) for x in self.seen])
+        f, g, h = problem.evaluate(points[((problem.lower <= points) & (points <= problem.upper)).all(axis=1)])
+        violation = np.column_stack([np.maximum(g, 0), abs(h) * (abs(h) > problem.tolerance)]).mean(axis=1)
+        first = np.lexsort((f, violation, np.isnan(f)))[0]  # NaN sorts last
+        return float(f[first]), float(violation[first])
 
 
 def run_scipy(meter: Meter, seed: int) -> None:
@@ -111,7 +117,7 @@ def peer_runs(problems: list[Problem], runs: int) -> dict[tuple[str, str, int], 
                         meter = Meter(problem)
                         with suppress(BudgetSpent), warnings.catch_warnings(action="ignore"):
                             solver(meter, seed)
-                        done[key] = meter.best[::-1]
+                        done[key] = meter.best()
                         csv.writer(file, lineterminator="\n").writerow([*key, *done[key]])
     return done
 
