@@ -2,7 +2,8 @@
 
 It opens with two local searches: one obeys the constraints, and one pushes to the unconstrained optimum and is then
 pulled back. After that, hops from the best point alternate with ever longer legs of L-SHADE from fresh populations.
-Hops go on while they gain, and the kind of leg that has done better runs again. Read `search` first.
+Hops go on while they gain, and the kind of leg that has done better runs again. A long run finishes with a leg
+around the best point, for the last digits. Read `search` first.
 
 Basis: this project's own design; docs/relay.md measures what each part contributes. It borrows push and pull search
 (Fan et al.), L-SHADE (Tanabe and Fukunaga), the epsilon order (Takahama and Sakai) and basin hopping (Wales and Doye).
@@ -34,11 +35,14 @@ PARAMETERS = (
     Parameter("first_leg", 1000, "evaluations of the first leg, over D + 1; each further leg doubles them", 10, 10**9),
     Parameter("size", 0.4, "a leg's first population size, over the square root of its evaluations", 0.01, 10),
     Parameter("push_share", 0.3, "share of a pushing leg that ignores the constraints", 0, 0.7),
+    Parameter("finish", 0.08, "share of a long run for the leg around the best point", 0, 0.5),
 )
 SERIES = ("size", "epsilon", "feasible_share")
 
 LONG_SEARCH, SHORT_SEARCH = 700, 200  # the most evaluations of a local search, over D + 1
 WIDE, NEAR = 0.1, 1e-3  # its first step, in widths of the box
+CLOSE = 1e-13  # the finishing leg's first spread: about the error that finite differences leave
+LONG_RUN = 10  # in first legs; a shorter run needs its whole budget for the search
 SAMPLES = 64  # on each line of a sweep
 CUTOFF = 0.8  # share of a leg after which epsilon is 0
 MIN_SIZE, MAX_SIZE, SLOTS = 8, 1000, 6
@@ -138,19 +142,29 @@ def has_converged(pop: Population) -> bool:
 
 
 @compact
-def evolve(run: Run, p: Settings, sqp: Sqp, evals: int, push_share: float) -> Population:
+def scatter_closely(run: Run, pop: Population, best: Population) -> None:
+    """Member 0 becomes the best point, and the others its close neighbours."""
+    for i in range(pop.size):
+        for j in range(run.dim):
+            pop.x[i, j] = best.x[0, j] + (i > 0) * CLOSE * (run.upper[j] - run.lower[j]) * normal(run.rng)
+
+
+@compact
+def evolve(run: Run, p: Settings, sqp: Sqp, evals: int, push_share: float, finishing: bool) -> Population:
     """One leg, whose population shrinks to a fifth. Returns the last one."""
     rng, start, first = run.rng, run.evals, min(max(int(p.size * math.sqrt(evals)), MIN_SIZE), MAX_SIZE)
     pop, trials, archive = new_population(run, first), new_population(run, first), new_archive(run, 2 * first)
     memory, F, CR = new_memory(run, 1, SLOTS), floats(run, first), floats(run, first)
     for i in range(first):
         sample_uniform(run, pop[i])
+    if finishing:
+        scatter_closely(run, pop, sqp.best)
     evaluate_for(run, sqp, pop)
 
-    generation, epsilon = 0, LARGEST
-    while run.evals < start + evals and run.active() and not (epsilon == 0.0 and has_converged(pop)):
+    generation, epsilon = 0, 0.0 if finishing else LARGEST
+    while run.evals < start + evals and run.active() and (finishing or epsilon > 0.0 or not has_converged(pop)):
         progress = (run.evals - start) / evals
-        if generation % 2 == 0:  # epsilon changes slowly, and costs a sort
+        if generation % 2 == 0 and not finishing:  # epsilon changes slowly, and costs a sort
             epsilon = epsilon_level(pop, progress, push_share)
         keep_best(pop, max(nearest_whole(first * (1 - 0.8 * progress)), MIN_SIZE), epsilon)
         trim_archive(rng, archive, 2 * pop.size)
@@ -207,20 +221,24 @@ def search(run: Run, p: Settings) -> None:
 
     records = new_population(run, 2)  # the best result of a plain leg, and of a pushing one
     records.v[0] = records.v[1] = math.inf
-    leg, legs, pushing, finished = p.first_leg * (run.dim + 1), 0, 1, not p.evolution
+    leg, legs, pushing, legs_done = p.first_leg * (run.dim + 1), 0, 1, not p.evolution
+    has_finish = run.max_evals >= LONG_RUN * leg and len(sqp.free) > 0
+    last = run.max_evals - has_finish * int(p.finish * run.max_evals)
     while run.active():
-        # Hop until half a leg's evaluations bring nothing, within a limit; after the last leg, to the end.
-        end, patience = run.evals + min(2 * leg, (run.max_evals - run.evals) // 3), run.evals + leg // 2
-        while run.active() and (finished or run.evals < min(end, patience)):
+        # Hop until half a leg's evaluations bring nothing, within a limit; after the last leg, up to the finish.
+        end, patience = run.evals + min(2 * leg, (last - run.evals) // 3), run.evals + leg // 2
+        while run.active() and run.evals < (last if legs_done else min(end, patience)):
             f, v = best.f[0], best.v[0]
             hop(run, p, sqp, mixed, point, line)
             if clearly_better(best.f[0], best.v[0], f, v):
                 patience = run.evals + leg // 2
+        if run.evals >= last:
+            break
 
         # Evolve, and polish the result. The last leg takes most of what is left.
-        finished = run.max_evals - run.evals < 2 * leg
-        evals = int(0.8 * (run.max_evals - run.evals)) if finished else leg
-        pop = evolve(run, p, sqp, evals, pushing * p.push_share)
+        legs_done = last - run.evals < 2 * leg
+        evals = int(0.8 * (last - run.evals)) if legs_done else leg
+        pop = evolve(run, p, sqp, evals, pushing * p.push_share, False)
         replace(point, 0, pop, rank(pop, 0.0)[0])
         local_search(run, sqp, point, 0, long_search, NEAR, FINE, run.tolerance)
 
@@ -230,3 +248,4 @@ def search(run: Run, p: Settings) -> None:
         leg, legs, rival = 2 * leg, legs + 1, 1 - pushing
         if legs == 1 or not clearly_better(records.f[pushing], records.v[pushing], records.f[rival], records.v[rival]):
             pushing = rival
+    evolve(run, p, sqp, run.max_evals - run.evals, 0.0, True)

@@ -18,7 +18,7 @@ from cdelab.selection import Column
 
 WITHOUT = {
     "descent": False, "push": False, "stencil": 1e-8, "sweeps": 0, "kicks": 0, "dives": 0, "coarse": 0, "hasty": False,
-    "evolution": False, "push_share": 0,
+    "evolution": False, "push_share": 0, "finish": 0,
 }  # fmt: skip
 GROUPS: dict[str, dict[str, Any]] = {
     "cec2017": {"suite": "cec2017", "dims": 30, "instance": 100, "max_evals": 200_000},

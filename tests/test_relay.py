@@ -66,3 +66,11 @@ def test_a_problem_with_no_slope_and_badly_scaled_constraints():
 @pytest.mark.parametrize("k", [6, 11, 18, 27])
 def test_the_hard_equalities_are_met_on_a_generated_instance(k):
     assert all(cdelab.solve(cec2017.problem(k, 10, 7), "relay", seed=seed).success for seed in SEEDS)
+
+
+def test_the_finish_finds_the_last_digits_in_a_long_run_only():
+    problem = cec2017.problem(1, 10, 7)
+    with_it, without = (cdelab.solve(problem, "relay", seed=1, finish=share) for share in (0.08, 0))
+    assert with_it.fun < 1e-28 < without.fun
+    with_it, without = (cdelab.solve(cec2006.problem(2), "relay", 20_000, 1, finish=share) for share in (0.08, 0))
+    np.testing.assert_array_equal(with_it.trace.fun, without.trace.fun)
