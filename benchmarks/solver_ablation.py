@@ -4,6 +4,7 @@ python -m benchmarks.solver_ablation [--runs 8] [--jobs N] [--out results]
 
 A share is the variant's CEC2026 share against the whole solver: under 50%, the part helps. A problem is listed as
 worse or better where a run of the variant ends so in at least 80% of the pairs of runs, with a tie as half.
+Those tie within 1e-8. The last two columns count the problems whose median run is worse or better, compared exactly.
 """
 
 import argparse
@@ -13,7 +14,7 @@ import cdelab
 from benchmarks.solver_awkward import AWKWARD
 from benchmarks.solver_scores import cells
 from benchmarks.solver_tables import save
-from cdelab.scores import cec2026_points, superiority
+from cdelab.scores import cec2026_points, rank_by_median, summarise, superiority
 from cdelab.selection import Column
 
 WITHOUT = {
@@ -44,8 +45,11 @@ def main() -> None:
             ahead = {case.problem: superiority(*pair) for case, pair in zip(results.cases, pairs, strict=True)}
             worse = "; ".join(name for name, chance in ahead.items() if chance <= 0.2)
             better = "; ".join(name for name, chance in ahead.items() if chance >= 0.8)
-            rows.append([label, group, f"{100 * sum(points[1:], points[0]).share[0, 1]:.1f}", worse, better])
-    save("ablation", ["variant", "problems", "share_percent", "ends_worse_on", "ends_better_on"], rows)
+            places = [rank_by_median([summarise(c.fun, c.violation) for c in pair], 0)[0] for pair in pairs]
+            share = f"{100 * sum(points[1:], points[0]).share[0, 1]:.1f}"
+            rows.append([label, group, share, worse, better, places.count(2), places.count(1)])
+    header = ["variant", "problems", "share_percent", "ends_worse_on", "ends_better_on"]
+    save("ablation", [*header, "medians_worse", "medians_better"], rows)
 
 
 if __name__ == "__main__":
