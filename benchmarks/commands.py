@@ -1,7 +1,6 @@
 """Whole commands: how long a user waits, and how time and memory grow with the job. It needs Linux or macOS."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -18,24 +17,28 @@ k, dim, max_evals, runs = map(int, sys.argv[1:])
 problems = [cec2017.problem(k, dim, 0)]
 cdelab.solve(problems[0], "slshade-pps", 1)
 start = time.perf_counter()
-cdelab.run_experiment(["slshade-pps"], problems, runs=runs, max_evals=max_evals, jobs=1, out="out")
+cdelab.run_experiment(["slshade-pps"], problems, runs=runs, max_evals=max_evals, jobs=1, out="out", report=False)
 print(time.perf_counter() - start)
+"""
+# A child's peak memory starts at its parent's, so a small process stands between.
+LAUNCH = """
+import resource, subprocess, sys
+status = subprocess.call([sys.executable, *sys.argv[1:]])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
 """
 
 
 def timed(folder: Path, *arguments: object, **environment: str) -> tuple[float, float, str]:
     """Run Python in a folder: the seconds that it took, its peak memory in MB, and what it printed."""
-    start = time.perf_counter()
-    with tempfile.TemporaryFile("w+") as output:
-        command, env = [sys.executable, *map(str, arguments)], {**os.environ, "PYTHONPATH": str(ROOT), **environment}
-        process = subprocess.Popen(command, cwd=folder, env=env, stdout=output, stderr=output)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode, seconds = status, time.perf_counter() - start
-        output.seek(0)
-        printed = output.read()
-    if status:
-        raise RuntimeError(f"{command} failed:\n{printed}")
-    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), printed
+    command = [sys.executable, "-c", LAUNCH, *map(str, arguments)]
+    env, start = {**os.environ, "PYTHONPATH": str(ROOT), **environment}, time.perf_counter()
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+    seconds = time.perf_counter() - start
+    if done.returncode:
+        raise RuntimeError(f"{arguments} failed:\n{done.stderr}")
+    printed, _, peak = done.stdout.rstrip().rpartition("\n")
+    return seconds, int(peak) / (2**20 if sys.platform == "darwin" else 2**10), printed
 
 
 def waits_report() -> str:
@@ -63,7 +66,7 @@ def waits_report() -> str:
 
 
 def growth_report() -> str:
-    """SLSHADE-PPS through the result store. Times leave out the start of the process; memory does not."""
+    """SLSHADE-PPS into the result store, with no report. Times leave out the start of the process; memory does not."""
     rows = []
     jobs = {
         "dimension, C12": ((12, 30, 600_000, 10), (12, 300, 600_000, 10)),
@@ -76,7 +79,7 @@ def growth_report() -> str:
         for size in sizes:
             with tempfile.TemporaryDirectory() as scratch:
                 _, megabytes, printed = timed(Path(scratch), "-c", RUNS_ONLY, *size)
-            measured.append((float(re.findall(r"^[\d.]+$", printed, re.MULTILINE)[-1]), megabytes))
+            measured.append((float(printed.splitlines()[-1]), megabytes))
         (seconds, megabytes), (more_seconds, more_megabytes) = measured
         rows.append((what, f"{more_seconds / seconds:.1f}x", f"{megabytes:.0f} to {more_megabytes:.0f}"))
     return table(("ten times the", "time", "peak MB"), rows)
