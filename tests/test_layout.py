@@ -17,7 +17,7 @@ MAY_IMPORT = {
 }
 
 
-@pytest.mark.parametrize("part", MAY_IMPORT)
+@pytest.mark.parametrize("part", sorted(MAY_IMPORT))
 def test_imports_point_one_way(part):
     files = [ROOT / part] if part.endswith(".py") else list((ROOT / part).rglob("*.py"))
     assert files
