@@ -22,7 +22,7 @@ from jitcore import (
     floats, highest, inlined, invert_scales, lowest, make_alias_table, matrix, maximum, minimum, njit, other, rank_by,
     rescaled, sqrt, weigh_excesses, where,
 )  # fmt: skip
-from jitcore.structs import Struct, maker
+from jitcore.compiler.structs import Struct, maker
 
 ARMOR_PARAMETERS = (
     Parameter("armor", False, "draw donors by ARMOR's ranking"),

@@ -17,10 +17,10 @@ from jitcore import (
     nearest_whole, new_archive, new_memory, new_population, normal, normal_CR, note_success, other, power, rank,
     rank_best, repair_midpoint, repair_reflect, replace, sample_uniform, trim_archive, uniform, update_memory,
 )  # fmt: skip
-from jitcore.compact import compact
-from jitcore.local_model import COARSE, FINE, Sqp, evaluate_for, new_work_space
-from jitcore.rounding import rounded_step
-from jitcore.sqp import local_search, new_sqp
+from jitcore.compiler.compact import compact
+from jitcore.local.model import COARSE, FINE, Sqp, evaluate_for, new_work_space
+from jitcore.local.rounding import rounded_step
+from jitcore.local.sqp import local_search, new_sqp
 
 PARAMETERS = (
     Parameter("descent", True, "open with a local search under the constraints"),

@@ -30,7 +30,7 @@ from jitcore import (
     log_is_due, log_series, matrix, mutate, mutate_twice, new_population, njit, normal, other, random_population, rank,
     rank_by, repair_redraw, replace, roulette, three_others, weigh_excesses, where,
 )  # fmt: skip
-from jitcore.sqp import FINE, Sqp, local_search, new_sqp
+from jitcore.local.sqp import FINE, Sqp, local_search, new_sqp
 
 PARAMETERS = (
     Parameter("size", 50, "population size", 6, 10_000),

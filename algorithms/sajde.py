@@ -27,9 +27,9 @@ from jitcore import (
     inlined, log_is_due, log_series, maximum, minimum, mutate, new_population, njit, power, random_population, rank_by,
     relaxed, replace, report_own_answer, three_others, uniform, where,
 )  # fmt: skip
-from jitcore.hints import blocks
-from jitcore.rng import uniform_lanes
-from jitcore.structs import as_vector
+from jitcore.compiler.hints import blocks
+from jitcore.run.rng import uniform_lanes
+from jitcore.compiler.structs import as_vector
 
 PARAMETERS = (
     Parameter("size", 100, "population size", 4, 100_000),

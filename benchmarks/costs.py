@@ -12,8 +12,8 @@ import cec2017
 from benchmarks import scalar_cec2017
 from benchmarks.measure import Work, nanoseconds, our_run, table
 from jitcore import Population, StopFlag, njit
-from jitcore.evaluator import Evaluator, call_kernel
-from jitcore.formula import SuiteProblem
+from jitcore.run.evaluator import Evaluator, call_kernel
+from jitcore.suites.formula import SuiteProblem
 
 BATCH, BATCHES = 200, 1000
 PLAIN = "plain scalar evaluator"

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cdelab import registry
-from cdelab.solver import run_once
+from cdelab.solving import registry
+from cdelab.solving.solver import run_once
 from jitcore import Population, Problem, StopFlag
-from jitcore.problem import Array, _evaluate
+from jitcore.run.problem import Array, _evaluate
 
 Work = Callable[[], int]  # does something, and returns how many evaluations that took
 

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 import cdelab
-from cdelab.solver import DEFAULT_ALGORITHM
+from cdelab.solving.solver import DEFAULT_ALGORITHM
 
 DIM, EVALUATIONS, REPEATS = 10, 100_000, 5
 SMALL_PROBLEM = """

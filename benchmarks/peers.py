@@ -10,7 +10,7 @@ import cec2006
 import cec2017
 from benchmarks.measure import Evaluations, Work, nanoseconds, our_run, table
 from jitcore import Problem
-from jitcore.problem import Array
+from jitcore.run.problem import Array
 
 BUDGET = 100_000
 FIRST_SIZE, LAST_SIZE = 200, 50  # SLSHADE-PPS's; peers with a constant size get the first, which suits them best

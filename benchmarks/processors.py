@@ -13,7 +13,7 @@ import cdelab
 import cec2017
 from benchmarks.costs import PLAIN, evaluators
 from benchmarks.measure import nanoseconds, our_run, table
-from cdelab import registry
+from cdelab.solving import registry
 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt,+sse4.2"}
 TIMED = "slshade-pps"

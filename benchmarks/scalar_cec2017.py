@@ -5,7 +5,7 @@ from math import copysign, cos, e, exp, floor, pi, sin, sqrt
 import numpy as np
 from numba import njit
 
-from jitcore.problem import Array
+from jitcore.run.problem import Array
 
 
 @njit

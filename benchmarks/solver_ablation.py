@@ -14,8 +14,8 @@ import cdelab
 from benchmarks.solver_awkward import AWKWARD
 from benchmarks.solver_scores import cells
 from benchmarks.solver_tables import save
-from cdelab.scores import cec2026_points, rank_by_median, summarise, superiority
-from cdelab.selection import Column
+from cdelab.analysis.scores import cec2026_points, rank_by_median, summarise, superiority
+from cdelab.experiments.selection import Column
 
 WITHOUT = {
     "descent": False, "push": False, "stencil": 1e-8, "sweeps": 0, "kicks": 0, "dives": 0, "coarse": 0, "hasty": False,

@@ -29,7 +29,7 @@ from benchmarks.designs import DESIGNS
 from benchmarks.measure import Evaluations
 from benchmarks.solver_scores import show
 from benchmarks.solver_tables import FOLDER, save
-from cdelab.scores import rank_by_means, summarise
+from cdelab.analysis.scores import rank_by_means, summarise
 from jitcore import Problem
 
 BUDGET, LARGEST_BATCH = 20_000, 1000

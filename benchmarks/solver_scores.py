@@ -15,9 +15,9 @@ import numpy as np
 
 import cdelab
 from benchmarks.solver_tables import save
-from cdelab.competition import read_rival
-from cdelab.results import Cell, Results
-from cdelab.scores import Point, cec2017_score, cec2026_points, effort, rank_by_means, summarise
+from cdelab.analysis.scores import Point, cec2017_score, cec2026_points, effort, rank_by_means, summarise
+from cdelab.competition.cec2026 import read_rival
+from cdelab.experiments.results import Cell, Results
 
 # Mean evaluations to success, from Table V of Takahama and Sakai, "Constrained optimization by the epsilon
 # constrained differential evolution with gradient-based mutation and feasible elites", CEC 2006.

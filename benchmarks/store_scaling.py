@@ -35,7 +35,7 @@ def record(file: str) -> None:
 
 def replay(file: str, runs: str, out: str) -> None:
     import run_all
-    from cdelab import runner
+    from cdelab.experiments import runner
 
     real = pickle.loads(Path(file).read_bytes())
     runner.run_once = lambda problem, algorithm, _, __, seed, stop: real[algorithm.name, problem.name, seed % REAL_RUNS]

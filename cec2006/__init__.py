@@ -8,8 +8,8 @@ import numpy as np
 
 from cec2006.problems import FORMULAS
 from cec2006.tables import BEST_F, BEST_X, BOUNDS
-from jitcore.formula import SuiteProblem, problem_number
-from jitcore.problem import Array
+from jitcore.run.problem import Array
+from jitcore.suites.formula import SuiteProblem, problem_number
 
 __all__ = ["DIMS", "NAMES", "best_x", "problem"]
 

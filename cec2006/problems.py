@@ -6,8 +6,8 @@ Like that program they have no guards: g02, g08, g14 and g20 give NaN or infinit
 from math import pi
 
 from jitcore import Lanes, Vector, cos, exp, inlined, log, maximum, minimum, power, sin, sqrt, where
-from jitcore.formula import Instance, Values, formula, product, total
-from jitcore.lanes import floor
+from jitcore.compiler.lanes import floor
+from jitcore.suites.formula import Instance, Values, formula, product, total
 
 
 @formula(ineq=9)

@@ -11,9 +11,9 @@ import numpy as np
 
 from cec2017.problems import FORMULAS
 from jitcore.errors import InputError, whole_number
-from jitcore.formula import SuiteProblem, problem_number
-from jitcore.instances import MAX_DIM, OfficialData, random_matrix
-from jitcore.problem import Array
+from jitcore.run.problem import Array
+from jitcore.suites.formula import SuiteProblem, problem_number
+from jitcore.suites.instances import MAX_DIM, OfficialData, random_matrix
 
 __all__ = ["DIMS", "NAMES", "download", "problem"]
 

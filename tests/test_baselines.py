@@ -8,12 +8,13 @@ import pytest
 
 import cec2006
 from algorithms import apde_ns_l, cal_shade, de_bin, dss_mde, echt_de, lshade44_ide, mu_lambda_cde, sade, sajde
-from cdelab import FunctionProblem, registry, solve
+from cdelab import FunctionProblem, solve
+from cdelab.solving import registry
 from jitcore import LARGEST, UNDEFINED, Memory, Population
-from jitcore.driver import Driver
-from jitcore.parameters import as_record
-from jitcore.rng import seeded
-from jitcore.structs import padded_copy, padded_zeros
+from jitcore.compiler.structs import padded_copy, padded_zeros
+from jitcore.run.driver import Driver
+from jitcore.run.parameters import as_record
+from jitcore.run.rng import seeded
 
 
 def settings(name, **overrides):

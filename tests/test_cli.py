@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 import run_all
-from cdelab import listing, registry
+from cdelab.cli import listing
+from cdelab.solving import registry
 
 SMALL = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--runs", 2, "--max-evals", 500, "--instance", 0)
 

@@ -7,7 +7,8 @@ import threading
 import pytest
 
 import cdelab
-from cdelab import cluster, registry
+from cdelab.experiments import cluster
+from cdelab.solving import registry
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from jitcore import fingerprint
+from jitcore.compiler import fingerprint
 
 ROOT = Path(__file__).resolve().parents[1]
 MAIN = """
@@ -57,7 +57,7 @@ def test_every_edit_that_matters_recompiles_and_no_other(project):
     assert run(project) == (13, False)
     edit(project / "offset.txt", "10", "20")
     assert run(project) == (23, False)
-    edit(project / "jitcore" / "lanes.py", 'fcmp_ordered(">", a, b)', 'fcmp_ordered("<", a, b)')
+    edit(project / "jitcore/compiler/lanes.py", 'fcmp_ordered(">", a, b)', 'fcmp_ordered("<", a, b)')
     assert run(project) == (20, False)
     for entry in (project / "cache" / "jit").iterdir():
         entry.write_bytes(entry.read_bytes()[:-100])

@@ -11,12 +11,14 @@ from watched import Watched
 import cdelab
 import cec2017
 from algorithms import armor
-from cdelab import InputError, registry, stats
+from cdelab import InputError
+from cdelab.analysis import stats
+from cdelab.solving import registry
 from jitcore import njit
-from jitcore.driver import Driver
-from jitcore.parameters import as_record
-from jitcore.population import Population
-from jitcore.structs import padded_copy
+from jitcore.compiler.structs import padded_copy
+from jitcore.run.driver import Driver
+from jitcore.run.parameters import as_record
+from jitcore.run.population import Population
 
 
 def parts(name, **overrides):

@@ -15,7 +15,7 @@ from scipy.io import savemat
 
 import cec2017
 from cdelab import InputError
-from jitcore import instances
+from jitcore.suites import instances
 
 SHIFT = np.linspace(-1, 1, 100)
 

@@ -12,9 +12,9 @@ import pytest
 
 import cdelab
 import cec2017
-from cdelab import runner
-from cdelab.folder import write_runs
-from cdelab.results import Cell, Traces
+from cdelab.experiments import runner
+from cdelab.experiments.results import Cell, Traces
+from cdelab.outputs.run_files import write_runs
 
 
 @pytest.fixture

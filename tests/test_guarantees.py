@@ -11,11 +11,11 @@ from watched import Watched
 
 import cdelab
 import cec2017
-from cdelab import registry
-from cdelab.solver import run_once
+from cdelab.solving import registry
+from cdelab.solving.solver import run_once
 from jitcore import StopFlag
-from jitcore.driver import Driver
-from jitcore.parameters import as_record
+from jitcore.run.driver import Driver
+from jitcore.run.parameters import as_record
 
 every_algorithm = pytest.mark.parametrize("name", cdelab.algorithm_names())
 

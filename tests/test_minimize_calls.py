@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 import cdelab
-from cdelab import FunctionProblem, InputError, registry
-from cdelab.custom.calls import Caller
+from cdelab import FunctionProblem, InputError
+from cdelab.solving import registry
+from cdelab.user_problem.calls import Caller
 
 BOX = [(-2, 3)] * 2
 

@@ -8,9 +8,9 @@ from watched import Watched
 
 import jitcore as jc
 from jitcore import njit
-from jitcore.driver import Driver
-from jitcore.population import SORT_BLOCK, Population
-from jitcore.structs import padded_zeros
+from jitcore.compiler.structs import padded_zeros
+from jitcore.run.driver import Driver
+from jitcore.run.population import SORT_BLOCK, Population
 
 RNG = np.random.default_rng(3)
 

@@ -9,11 +9,13 @@ import pytest
 
 import cdelab
 import plots
-from cdelab import competition, result_tables, rivals
-from cdelab.comparison import comparisons
-from cdelab.output_folder import MANIFEST, OutputFolder, file_stem
-from cdelab.outputs import write_outputs
-from cdelab.results import Case, Cell, Results, Traces
+from cdelab.analysis.comparison import comparisons
+from cdelab.competition import cec2026 as competition
+from cdelab.competition import rivals
+from cdelab.experiments.results import Case, Cell, Results, Traces
+from cdelab.outputs import result_tables
+from cdelab.outputs.output_folder import MANIFEST, OutputFolder, file_stem
+from cdelab.outputs.writing import write_outputs
 
 CASES = [Case("cec2017", name, 10, "0", 400) for name in ("C01", "C02")]
 

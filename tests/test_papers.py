@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 
 import plots
-from cdelab import papers, stats
-from cdelab.output_folder import OutputFolder
-from cdelab.papers import aga_pps, apde_ns, armor, published, slshade_pps, verdicts
-from cdelab.papers.page import Page
-from cdelab.papers.protocol import Cuts, Entrant, Grid, Study
+from cdelab import papers
+from cdelab.analysis import stats
+from cdelab.experiments.results import Case, Cell, Failure, Results, Traces
+from cdelab.outputs.output_folder import OutputFolder
+from cdelab.papers import aga_pps, apde_ns, armor, published, slshade_pps
+from cdelab.papers.common import verdicts
+from cdelab.papers.common.page import Page
+from cdelab.papers.common.protocol import Cuts, Entrant, Grid, Study
+from cdelab.papers.common.standings import FEASIBILITY_FIRST, MEAN_F, RANKED_F, Standings
 from cdelab.papers.published import Printed
-from cdelab.papers.standings import FEASIBILITY_FIRST, MEAN_F, RANKED_F, Standings
-from cdelab.results import Case, Cell, Failure, Results, Traces
 from jitcore.errors import InputError
 from plots import papers as drawings
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import cec2017
 from jitcore import njit
-from jitcore.driver import Driver
-from jitcore.qp import new_program, solve_program
+from jitcore.local.qp import new_program, solve_program
+from jitcore.run.driver import Driver
 
 
 @njit

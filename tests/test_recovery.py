@@ -54,7 +54,7 @@ def test_a_full_disk_gets_a_message_and_the_command_carries_on(carry_on, spawn):
 def test_two_processes_on_one_folder_store_each_run_once(carry_on, spawn, stored_runs, tmp_path):
     script = (
         "import run_all, sys, types\n"
-        "sys.modules['cdelab.outputs'] = types.SimpleNamespace(write_outputs=lambda *a, **k: '')\n"
+        "sys.modules['cdelab.outputs.writing'] = types.SimpleNamespace(write_outputs=lambda *a, **k: '')\n"
         "sys.exit(run_all.main())"
     )
     pair = [spawn("-c", script, *JOB) for _ in range(2)]

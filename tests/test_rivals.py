@@ -6,8 +6,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from cdelab import competition
-from cdelab.results import Case, Cell, Traces
+from cdelab.competition import cec2026 as competition
+from cdelab.experiments.results import Case, Cell, Traces
 from jitcore.errors import InputError
 
 CASE = Case("cec2017", "C07", 30, "official", 1200)

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cdelab import scores
-from cdelab.results import Cell, Traces
+from cdelab.analysis import scores
+from cdelab.experiments.results import Cell, Traces
 
 
 def cell_of(runs):

@@ -4,9 +4,9 @@ import pytest
 
 import cec2017
 from jitcore import MEAN, njit, random_population
-from jitcore.driver import Driver
-from jitcore.local_model import COARSE, FINE
-from jitcore.sqp import local_search, new_sqp
+from jitcore.local.model import COARSE, FINE
+from jitcore.local.sqp import local_search, new_sqp
+from jitcore.run.driver import Driver
 
 
 @njit

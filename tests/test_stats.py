@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from cdelab import stats
+from cdelab.analysis import stats
 from jitcore.errors import InputError
 
 PUBLISHED = Path(__file__).parents[1] / "cdelab/papers/published/cec2017_tables.csv"

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cdelab
-from cdelab import store
-from cdelab.results import Case
+from cdelab.experiments import store
+from cdelab.experiments.results import Case
 
 FORMAT_1 = Path(__file__).parent / "data" / "store_format_1.sqlite"  # never remake it: every release must open it
 SMALL = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--max-evals", 500, "--instance", 0, "--out", "out")

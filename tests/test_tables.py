@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from cdelab.tables import Table, latex_text, number, numbers
+from cdelab.outputs.tables import Table, latex_text, number, numbers
 
 ODD = r"[my_de] α=50% <b>&|#$^~{\x} é 中"
 TABLE = Table(

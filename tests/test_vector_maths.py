@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jitcore import cos, exp, log, njit, sin
-from jitcore.lanes import lane_min, lane_sum, load, store, transposed, where
+from jitcore.compiler.lanes import lane_min, lane_sum, load, store, transposed, where
 
 RNG = np.random.default_rng(1)
 

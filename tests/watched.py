@@ -5,8 +5,8 @@ import ctypes
 import numpy as np
 
 from jitcore import Problem
-from jitcore.evaluator import Evaluator, address_of, python_kernel
-from jitcore.population import Population
+from jitcore.run.evaluator import Evaluator, address_of, python_kernel
+from jitcore.run.population import Population
 
 
 def field(address, name):

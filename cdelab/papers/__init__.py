@@ -8,14 +8,15 @@ import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from cdelab import flags
-from cdelab.experiment import Experiment, check_size, count_jobs, print_failures
-from cdelab.folder import check_folder, make_folder, write_runs, writing
-from cdelab.output_folder import OutputFolder
+from cdelab.cli import flags
+from cdelab.experiments.experiment import Experiment, check_size, count_jobs, print_failures
+from cdelab.experiments.folder import check_folder, make_folder
+from cdelab.experiments.runner import Task
+from cdelab.outputs.output_folder import OutputFolder
+from cdelab.outputs.run_files import write_runs, writing
 from cdelab.papers import aga_pps, apde_ns, armor, slshade_pps
-from cdelab.papers.page import Page
-from cdelab.papers.protocol import Cuts, Planned, Study
-from cdelab.runner import Task
+from cdelab.papers.common.page import Page
+from cdelab.papers.common.protocol import Cuts, Planned, Study
 from jitcore.errors import unknown
 
 __all__ = ["NAMES", "reproduce"]

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 import cec2017
-from cdelab import scores, stats
+from cdelab.analysis import scores, stats
+from cdelab.experiments.results import Cell
+from cdelab.outputs.tables import Entry, Table, number
 from cdelab.papers import published
-from cdelab.papers.page import PUSH_AND_PULL, Page, Paper
-from cdelab.papers.protocol import Entrant, Grid, Study
-from cdelab.papers.standings import MEAN_F, Finding, Standings
-from cdelab.results import Cell
-from cdelab.tables import Entry, Table, number
+from cdelab.papers.common.page import PUSH_AND_PULL, Page, Paper
+from cdelab.papers.common.protocol import Entrant, Grid, Study
+from cdelab.papers.common.standings import MEAN_F, Finding, Standings
 from plots import papers as drawings
 
 AGA_PPS, UDE = Entrant("AGA-PPS", "aga-pps"), Entrant("UDE", "ude")

@@ -6,13 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from cdelab import scores, stats, timing
+from cdelab.analysis import scores, stats
+from cdelab.experiments.results import Cell
+from cdelab.outputs.tables import Table, number, numbers
 from cdelab.papers import published
-from cdelab.papers.page import Page, Paper
-from cdelab.papers.protocol import Entrant, Grid, Study
-from cdelab.papers.standings import Finding, Rows, Standings
-from cdelab.results import Cell
-from cdelab.tables import Table, number, numbers
+from cdelab.papers.common.page import Page, Paper
+from cdelab.papers.common.protocol import Entrant, Grid, Study
+from cdelab.papers.common.standings import Finding, Rows, Standings
+from cdelab.solving import timing
 
 APDE_NS, APDE_NS_L = Entrant("APDE-NS", "apde-ns"), Entrant("APDE-NS-L", "apde-ns-l")
 RIVALS = (

@@ -7,13 +7,13 @@ import numpy as np
 
 import plots
 from algorithms import armor as operator
-from cdelab import scores, stats
+from cdelab.analysis import scores, stats
+from cdelab.outputs.tables import Table, number
 from cdelab.papers import published
-from cdelab.papers.page import Page, Paper, styles
-from cdelab.papers.protocol import Entrant, Grid, Study
-from cdelab.papers.standings import MEAN_F, Rows, Standings
-from cdelab.papers.verdicts import TO_FEASIBLE, TO_SUCCESS, goal
-from cdelab.tables import Table, number
+from cdelab.papers.common.page import Page, Paper, styles
+from cdelab.papers.common.protocol import Entrant, Grid, Study
+from cdelab.papers.common.standings import MEAN_F, Rows, Standings
+from cdelab.papers.common.verdicts import TO_FEASIBLE, TO_SUCCESS, goal
 from plots import papers as drawings
 
 ECHT, DE1 = Entrant("ECHT-DE", "echt-de"), Entrant("DE1", "armor-echt-de")

@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 
 from algorithms.slshade_pps import s_shaped_epsilon
-from cdelab import registry, stats
+from cdelab.analysis import stats
 from cdelab.papers import published
-from cdelab.papers.page import PUSH_AND_PULL, Page, Paper
-from cdelab.papers.protocol import Entrant, Study
-from cdelab.papers.standings import Finding, Standings
-from jitcore.parameters import as_record
+from cdelab.papers.common.page import PUSH_AND_PULL, Page, Paper
+from cdelab.papers.common.protocol import Entrant, Study
+from cdelab.papers.common.standings import Finding, Standings
+from cdelab.solving import registry
+from jitcore.run.parameters import as_record
 from plots import papers as drawings
 
 BETAS, ALPHAS = (0.3, 0.5, 0.7, 0.9), (10, 15, 20, 25)

@@ -17,7 +17,8 @@ GALLERY = DOCS.parents[1] / "plots" / "gallery"
 sys.path.insert(0, str(DOCS.parents[1]))
 
 import plots  # noqa: E402
-from cdelab.papers import NAMES, verdicts  # noqa: E402
+from cdelab.papers import NAMES  # noqa: E402
+from cdelab.papers.common import verdicts  # noqa: E402
 from plots.papers import verdict_map  # noqa: E402
 
 PICTURES = {

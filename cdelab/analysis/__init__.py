@@ -1,0 +1,1 @@
+"""Statistics, scores and comparisons: results in, numbers out."""

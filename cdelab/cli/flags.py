@@ -1,0 +1,96 @@
+"""The command line's flags: reading them over the settings, and writing settings back as a command."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import shlex
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from cdelab.experiments.settings import Settings
+
+# flag: (metavar, help)
+SETTING_FLAGS = {
+    "algorithms": ("A,B,FILE.py", "names from --list, your own files, or all"),
+    "suite": ("NAME", "cec2017, cec2010 or cec2006"),
+    "problems": ("1-5,C07", "numbers, names and ranges"),
+    "dims": ("10,30", "dimensions; not for cec2006"),
+    "runs": ("N", "runs of each algorithm on each problem"),
+    "max_evals": ("N", "evaluations a run"),
+    "set": ("ALG.PARAM=V,V", "set or sweep a parameter, with a column for each value; may be repeated"),
+    "instance": ("WHICH", "official, a number for a generated instance, or auto: official if present, else 0"),
+    "seed": ("S", "the seed from which each run's own follows"),
+    "rival": ("ZIP_OR_DIR", "add another entrant's competition files to the comparison; may be repeated"),
+    "jobs": ("N", "threads"),
+    "scheduler": ("ADDRESS", "send the runs to the Dask cluster at this address"),
+    "out": ("DIR", "the folder for the store, tables, figures and report"),
+}
+REPEATABLE = ("set", "rival")
+UNSET = {"max_evals": "the suite's budget", "jobs": "all cores"}
+EXAMPLES = """examples:
+  %(prog)s --algorithms slshade-pps,my_de.py --problems 1-5 --dims 10 --runs 25
+  %(prog)s --algorithms slshade-pps --set slshade-pps.alpha=10,15,20
+  %(prog)s --paper aga-pps --runs 5
+
+exit status: 0 done, 1 a run failed or the results could not be stored, 2 bad input, 130 interrupted"""
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def program() -> str:
+    return "cdelab" if Path(sys.argv[0]).stem == "cdelab" else "python run_all.py"
+
+
+def as_text(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple | range) else str(value)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message} (see --help)\n")
+
+
+def parse(defaults: Settings, argv: Sequence[str] | None) -> dict[str, Any]:
+    """The flags that were given, by name, as typed."""
+    parser = _Parser(
+        prog=program(),
+        description="Compare constrained optimisers, and write tables, figures and a report.\n"
+        "Finished runs are kept under --out, and are not made again.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        argument_default=argparse.SUPPRESS,
+        allow_abbrev=False,  # a later flag must not change what an abbreviation means
+    )
+    for name, (metavar, text) in SETTING_FLAGS.items():
+        value = getattr(defaults, name)
+        default = UNSET.get(name) if value is None else as_text(value)
+        text += f" (default: {default})".replace("%", "%%") if default else ""
+        parser.add_argument(flag(name), metavar=metavar, help=text, action="append" if name in REPEATABLE else "store")
+    instead = parser.add_argument_group("instead of a comparison").add_mutually_exclusive_group()
+    instead.add_argument("--paper", metavar="NAME", help="reproduce aga-pps, slshade-pps, apde-ns, armor or all")
+    instead.add_argument("--list", action="store_true", help="list the algorithms, their parameters and the suites")
+    instead.add_argument("--download", action="store_true", help="fetch the official instances of --suite")
+
+    given, strays = parser.parse_known_args(argv)
+    if strays:
+        known = [flag(name) for name in (*SETTING_FLAGS, "paper", "list", "download", "help")]
+        near = difflib.get_close_matches(strays[0].partition("=")[0], known, 1)
+        if not strays[0].startswith("-") and not near:
+            parser.error(f"unexpected {strays[0]!r}: join a list with commas and no spaces, after its flag")
+        parser.error(f"unknown flag {strays[0]!r}" + (f"; did you mean {near[0]}?" if near else ""))
+    return vars(given)
+
+
+def command(values: Mapping[str, Any]) -> str:
+    """The command line that gives these settings."""
+    words = []
+    for name, value in values.items():
+        for one in value if name in REPEATABLE else [] if value is None else [value]:
+            text = as_text(one)
+            words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+    return f"{program()} {shlex.join(words)}"

@@ -1,0 +1,1 @@
+"""Many runs: choosing them, making them on threads or a cluster, and storing their results."""

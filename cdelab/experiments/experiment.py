@@ -1,0 +1,216 @@
+"""An experiment is a list of runs. Those that the store lacks are made, and then all are read from the store."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Callable, Container, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from cdelab.experiments.folder import make_folder
+from cdelab.experiments.results import Case, Failure, Results
+from cdelab.experiments.runner import Crash, Outcome, Runner, Task, ThreadRunner
+from cdelab.experiments.selection import Column, check_same_label, read_number
+from cdelab.experiments.settings import LIMITS
+from cdelab.experiments.store import FILE_NAME, Configuration, Record, Store
+from cdelab.solving.solver import checked_budget
+from jitcore import Problem
+from jitcore.compiler.fingerprint import is_own
+from jitcore.errors import InputError
+
+MAX_TOTAL_RUNS = 1_000_000
+COMMIT_INTERVAL = 0.2  # seconds: the most work that a killed process can lose, beside the runs under way
+
+StartRunner = Callable[[Sequence[Task], Container[tuple[str, int]]], Runner]
+
+
+def run_seed(seed: int, case: Case, run: int) -> int:
+    """A run's seed: the same for every algorithm, and short enough (15 digits) to survive a spreadsheet."""
+    text = f"{seed}/{case.suite}/{case.problem}/{case.dim}/{run}"
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
+
+
+def count_jobs(jobs: int | None) -> int:
+    if jobs is not None:
+        return read_number("jobs", jobs, *LIMITS["jobs"])
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclasses.dataclass
+class _PlannedCell:
+    problem: Problem
+    configuration: Configuration
+    seeds: dict[int, int]  # by run number
+
+
+class Experiment:
+    """`add` runs one by one, in any combination, then `run` them all."""
+
+    def __init__(self, out: str | Path = "results", seed: int = 0) -> None:
+        self._out = out
+        self._seed = read_number("seed", seed, *LIMITS["seed"])
+        self._columns: dict[str, Column] = {}
+        self._cells: dict[str, dict[Case, _PlannedCell]] = {}
+        self._cases: dict[Case, str] = {}  # with the version of each one's problem
+        self._versions: dict[int, tuple[Problem, str]] = {}
+        self._size = 0
+
+    @property
+    def cases(self) -> list[Case]:
+        return list(self._cases)
+
+    def add(self, column: Column, problem: Problem, run: int, max_evals: int | None = None) -> None:
+        """Plan run number `run` (from 1) of a column on a problem. The budget is the problem's own unless given."""
+        budget = checked_budget(problem, max_evals)
+        run = read_number("run", run, *LIMITS["runs"])
+        self._size += 1
+        check_size(self._size)
+        check_same_label(self._columns.setdefault(column.label, column), column)
+        if id(problem) not in self._versions:
+            self._versions[id(problem)] = problem, problem.identity()
+        version = self._versions[id(problem)][1]
+        case = Case(problem.suite, problem.name, int(problem.dim), str(problem.instance), budget, problem.best_f)
+        if self._cases.setdefault(case, version) != version:
+            raise InputError(f"two different problems are named {problem.name!r}: give each its own name")
+        cells = self._cells.setdefault(column.label, {})
+        if case not in cells:
+            algorithm, parameters = column.algorithm, json.dumps(column.settings, sort_keys=True)
+            where = (case.suite, case.problem, case.dim, case.instance, version, budget)
+            configuration = Configuration(algorithm.name, parameters, algorithm.code_version, *where)
+            cells[case] = _PlannedCell(problem, configuration, {})
+        cells[case].seeds[run] = run_seed(self._seed, case, run)
+
+    def _plan(self) -> dict[str, Any]:
+        """The experiment as plain data, from which the store can load it without any algorithm's code."""
+        index = {case: i for i, case in enumerate(self._cases)}
+        columns = [
+            {
+                "label": label,
+                "algorithm": column.algorithm.name,
+                "source": column.algorithm.name if is_own(column.algorithm.path) else str(column.algorithm.path),
+                "parameters": column.settings,
+                "code_version": column.algorithm.code_version,
+                "cells": [
+                    {"case": index[case], "key": c.configuration.key, "runs": [*c.seeds], "seeds": [*c.seeds.values()]}
+                    for case, c in self._cells[label].items()
+                ],
+            }
+            for label, column in self._columns.items()
+        ]
+        return {"seed": self._seed, "cases": [dataclasses.asdict(case) for case in self._cases], "columns": columns}
+
+    def _missing(self, store: Store | None) -> list[Task]:
+        """The runs that the store lacks. Columns that differ in their label alone share theirs."""
+        tasks: dict[tuple[str, int], Task] = {}
+        for label, cells in self._cells.items():
+            for case, cell in cells.items():
+                key = cell.configuration.key
+                stored = set() if store is None else store.seeds(key)
+                for run, seed in cell.seeds.items():
+                    if seed not in stored:
+                        tasks[key, seed] = Task(key, seed, run, self._columns[label], cell.problem, case.max_evals)
+        return list(tasks.values())
+
+    def _pending(self) -> list[Task]:
+        """The runs that `run` would make now."""
+        path = Path(self._out).expanduser() / FILE_NAME
+        if not path.is_file():
+            return self._missing(None)
+        with closing(Store(path, create=True)) as store:
+            return self._missing(store)
+
+    def run(self, jobs: int | None = None, scheduler: str | None = None, progress: bool = True) -> Results:
+        """Make the missing runs, on `jobs` threads (default: all cores) or on the Dask cluster at `scheduler`.
+
+        A run that raises does not stop the others: it is listed in `failures` of the results.
+        """
+        jobs = count_jobs(jobs)
+        if not self._cells:
+            raise InputError("the experiment has no runs: add some first")
+        if scheduler is None or not self._pending():
+            return self._run(lambda tasks, stored: ThreadRunner(tasks, jobs, stored), progress)
+
+        from cdelab.experiments.cluster import ClusterRunner, connect
+
+        with connect(scheduler) as client:
+            return self._run(lambda tasks, stored: ClusterRunner(tasks, client, stored), progress)
+
+    def _run(self, start: StartRunner, progress: bool) -> Results:
+        plan = self._plan()
+        with closing(Store(make_folder(self._out) / FILE_NAME, create=True)) as store:
+            store.check()
+            newest = store.newest_run()
+            tasks = self._missing(store)
+            store.begin(plan, [cell.configuration for cells in self._cells.values() for cell in cells.values()])
+            if progress:
+                total = len({(c["key"], s) for column in plan["columns"] for c in column["cells"] for s in c["seeds"]})
+                print(f"Runs: {total} in all, {total - len(tasks)} stored, {len(tasks)} to make", file=sys.stderr)
+            crashes = _make_runs(tasks, store, newest, start, progress) if tasks else {}
+            results = store.results(plan)
+        for label, cells in self._cells.items() if crashes else ():
+            for case, cell in cells.items():
+                key = cell.configuration.key
+                failed = [(run, seed) for run, seed in cell.seeds.items() if (key, seed) in crashes]
+                results.failures += [Failure(label, case, run, seed, *crashes[key, seed]) for run, seed in failed]
+        return results
+
+
+def check_size(runs: int) -> None:
+    if runs > MAX_TOTAL_RUNS:
+        raise InputError(f"an experiment may have up to {MAX_TOTAL_RUNS:,} runs: ask for fewer, or split it")
+
+
+def _make_runs(
+    tasks: Sequence[Task], store: Store, newest: int, start: StartRunner, progress: bool
+) -> dict[tuple[str, int], Crash]:
+    """Commit runs as they end, until each task is in the store (by this process or another) or has crashed."""
+    waiting = {(task.key, task.seed) for task in tasks}
+    stored: set[tuple[str, int]] = set()
+    crashes: dict[tuple[str, int], Crash] = {}
+
+    def commit(outcomes: list[Outcome]) -> None:
+        store.add([(task.key, task.seed, ending) for task, ending in outcomes if isinstance(ending, Record)])
+        crashes.update({(task.key, task.seed): ending for task, ending in outcomes if isinstance(ending, Crash)})
+        waiting.difference_update((task.key, task.seed) for task, _ in outcomes)
+
+    runner = start(tasks, stored)
+    try:
+        with tqdm(
+            total=len(tasks),
+            disable=not progress,
+            bar_format="{percentage:3.0f}%|{bar}| {n}/{total} runs, {elapsed} gone, {remaining} left{postfix}",
+            mininterval=0.1 if sys.stderr.isatty() else 10,  # spare a log file
+            miniters=0,
+            smoothing=0.03,
+        ) as bar:
+            while waiting:
+                commit(runner.collect(COMMIT_INTERVAL))
+                for run_id, key, seed in store.runs_after(newest):
+                    newest = run_id
+                    stored.add((key, seed))
+                    waiting.discard((key, seed))
+                bar.set_postfix_str(runner.status or (f"{len(crashes)} failed" if crashes else ""), refresh=False)
+                bar.update(len(tasks) - len(waiting) - bar.n)
+    except KeyboardInterrupt:
+        commit(runner.close())
+        raise
+    finally:
+        runner.close()
+    return {run: crash for run, crash in crashes.items() if run not in stored}
+
+
+def print_failures(failures: Sequence[Failure], most: int = 20) -> None:
+    if failures:
+        print(f"The first failure:\n{failures[0].traceback}", file=sys.stderr)
+        print(f"{len(failures)} of the runs failed, and will be tried again next time:", file=sys.stderr)
+        for failure in failures[:most]:
+            print(f"  {failure}", file=sys.stderr)
+        if len(failures) > most:
+            print(f"  and {len(failures) - most} more", file=sys.stderr)

@@ -1,0 +1,218 @@
+"""From what the user typed to the columns and problems of an experiment. Bad input stops here, before any work."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import itertools
+import math
+import numbers
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from cdelab.solving import registry
+from jitcore import Problem
+from jitcore.errors import InputError, unknown, whole_number
+from jitcore.suites.instances import MAX_DIM
+
+SUITES = ("cec2017", "cec2010", "cec2006")
+DEFAULT_DIM = 30
+MAX_COLUMNS = 1000
+
+Sweeps = str | Iterable[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """An algorithm with a value for each of its parameters, under the label that tables and figures show."""
+
+    label: str
+    algorithm: registry.Algorithm
+    settings: dict[str, Any]
+
+    @classmethod
+    def of(cls, algorithm: str | Path, label: str | None = None, /, **parameters: Any) -> Column:
+        """`Column.of("slshade-pps", alpha=10)`, labelled "slshade-pps alpha=10" unless a label is given."""
+        loaded = registry.load(algorithm)
+        return _column(loaded, loaded.name, parameters, label)
+
+
+def _column(algorithm: registry.Algorithm, name: str, changes: Mapping[str, Any], label: str | None = None) -> Column:
+    settings = algorithm.settings(**changes)
+    if label is None:
+        label = " ".join([name, *(f"{key}={str(settings[key]).removesuffix('.0')}" for key in changes)])
+    return Column(label, algorithm, settings)
+
+
+def read_number(name: str, value: Any, low: int, high: int) -> int:
+    """`whole_number`, which also reads text such as "600000", "600_000" and "6e5"."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        with contextlib.suppress(ValueError):
+            value = kind(value)
+            break
+    return whole_number(name, value, low, high)
+
+
+def items(name: str, value: Any) -> list[Any]:
+    """A list from a comma-separated text, from a sequence, or from a single value."""
+    if isinstance(value, str):
+        parts = [value] if value.endswith(".py") and os.path.isfile(value) else value.split(",")
+        found = [part.strip() for part in parts if part.strip()]
+    elif isinstance(value, Iterable):
+        found = list(itertools.islice(value, 100_001))
+    else:
+        found = [value]
+    if not 0 < len(found) <= 100_000:
+        raise InputError(f"{name} must list from 1 to 100,000 items, separated by commas")
+    return found
+
+
+def select_columns(algorithms: Any, sweeps: Sweeps = ()) -> list[Column]:
+    """A column for each algorithm, or for each combination of the values that `sweeps` gives its parameters."""
+    ready: list[Column | registry.Algorithm] = []
+    typed: dict[tuple[str, Path], str] = {}
+    for entry in items("algorithms", algorithms):
+        if isinstance(entry, Column):
+            ready.append(entry)
+            continue
+        for text in registry.algorithm_names() if str(entry).lower() == "all" else [str(entry)]:
+            algorithm = registry.load(text)
+            if _identity(algorithm) not in typed:
+                typed[_identity(algorithm)] = text
+                ready.append(algorithm)
+    loaded = [entry for entry in ready if not isinstance(entry, Column)]
+    grids = _grids(sweeps, loaded)
+    if sum(math.prod(map(len, grid.values())) for grid in grids.values()) > MAX_COLUMNS:
+        raise InputError(f"the algorithms and sweeps give more than {MAX_COLUMNS} columns: sweep fewer values")
+
+    columns: dict[str, Column] = {}
+    for entry in ready:
+        if isinstance(entry, Column):
+            new = [entry]
+        else:
+            text, grid = typed[_identity(entry)], grids[_identity(entry)]
+            has_namesake = sum(other.name == entry.name for other in loaded) > 1
+            name = text if has_namesake and text.lower().endswith(".py") else entry.name
+            new = [_column(entry, name, dict(zip(grid, v, strict=True))) for v in itertools.product(*grid.values())]
+        for column in new:
+            check_same_label(columns.setdefault(column.label, column), column)
+    return list(columns.values())
+
+
+def check_same_label(first: Column, second: Column) -> None:
+    if first is not second and (
+        first.settings != second.settings or first.algorithm.code_version != second.algorithm.code_version
+    ):
+        raise InputError(f"two different columns are labelled {first.label!r}: give each its own label")
+
+
+def _identity(algorithm: registry.Algorithm) -> tuple[str, Path]:
+    return algorithm.name, Path(algorithm.path).resolve()
+
+
+def _grids(sweeps: Sweeps, algorithms: list[registry.Algorithm]) -> dict[tuple[str, Path], dict[str, list[Any]]]:
+    """For each algorithm, the values to try for each swept parameter."""
+    grids: dict[tuple[str, Path], dict[str, list[Any]]] = {_identity(algorithm): {} for algorithm in algorithms}
+    if isinstance(sweeps, Mapping):
+        pairs = list(sweeps.items())
+    else:
+        pairs = [_split_sweep(text) for text in ([sweeps] if isinstance(sweeps, str) else sweeps)]
+    for target, values in pairs:
+        owner, _, parameter = target.strip().rpartition(".")
+        tried = items(f"the values of {target}", values)
+        for algorithm in _owners(owner, parameter, algorithms):
+            grids[_identity(algorithm)].setdefault(parameter, []).extend(tried)
+    return grids
+
+
+def _split_sweep(text: str) -> tuple[str, str]:
+    target, equals, values = str(text).rpartition("=")
+    if not (equals and target):
+        raise InputError(f"--set takes ALGORITHM.PARAMETER=VALUES, such as slshade-pps.alpha=10,20, not {text!r}")
+    return target, values
+
+
+def _owners(owner: str, parameter: str, algorithms: list[registry.Algorithm]) -> list[registry.Algorithm]:
+    """The selected algorithms that a sweep applies to. Without an owner, those are all that have the parameter."""
+    if not owner:
+        names = {p.name for algorithm in algorithms for p in algorithm.parameters}
+        if parameter not in names:
+            raise unknown("parameter", parameter, sorted(names))
+        return [algorithm for algorithm in algorithms if any(p.name == parameter for p in algorithm.parameters)]
+    found = [a for a in algorithms if _plain(owner) == _plain(a.name)]
+    if not found:
+        try:
+            meant = registry.load(owner)  # a path, or a paper's spelling
+        except InputError:
+            found = [a for a in algorithms if owner == Path(a.path).name]
+            if not found:
+                raise unknown("algorithm in --set", owner, [a.name for a in algorithms]) from None
+        else:
+            found = [a for a in algorithms if _identity(a) == _identity(meant)]
+            if not found:
+                raise InputError(f"--set names {meant.name}, which is not selected: add it to --algorithms")
+    return found
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[-_ ]", "", name.lower())
+
+
+def load_suite(name: str) -> ModuleType:
+    if _plain(str(name)) not in SUITES:
+        raise unknown("suite", str(name), SUITES)
+    return importlib.import_module(_plain(name))
+
+
+def select_problems(
+    suite: str = "cec2017", problems: Any = "all", dims: Any = None, instance: str | int = "auto"
+) -> list[Problem]:
+    """The problems named by numbers, names and ranges ("1-5,C07"), at each dimension, then any `Problem` objects."""
+    entries = items("problems", "all" if problems is None else problems)
+    own = [entry for entry in entries if isinstance(entry, Problem)]
+    named = [entry for entry in entries if not isinstance(entry, Problem)]
+    if not named:
+        if dims is not None:
+            raise InputError("dims applies to a suite's problems only: a Problem has its own dimension")
+        return own
+    package = load_suite(suite)
+    names = dict.fromkeys(name for entry in named for name in _problem_names(entry, package.NAMES))
+    if not package.DIMS:
+        if dims is not None:
+            raise InputError(f"each problem of {package.__name__} has its own dimension: leave out --dims")
+        if str(instance).lower() not in ("auto", "official"):
+            raise InputError(f"{package.__name__} has no instance {instance!r}, only its own: leave out --instance")
+        return [package.problem(name) for name in names] + own
+    sizes = dict.fromkeys(
+        read_number("dims", d, 2, MAX_DIM) for d in items("dims", DEFAULT_DIM if dims is None else dims)
+    )
+    return [package.problem(name, dim, instance) for dim in sizes for name in names] + own
+
+
+def _problem_names(entry: Any, names: tuple[str, ...]) -> tuple[str, ...]:
+    if not isinstance(entry, str | numbers.Integral):
+        raise InputError(f"problems takes names, numbers and Problem objects, not {entry!r}")
+    text = str(entry)
+    if text.lower() == "all":
+        return names
+    ends = [end.strip() for end in text.split("-")]
+    if len(ends) > 2 or not all(ends):
+        raise InputError(f"cannot read the problems {text!r}: write them like 1-5,{names[6]}")
+    first, last = _problem_index(ends[0], names), _problem_index(ends[-1], names)
+    if first > last:
+        raise InputError(f"the range of problems {text} runs backwards: write {ends[1]}-{ends[0]}")
+    return names[first : last + 1]
+
+
+def _problem_index(text: str, names: tuple[str, ...]) -> int:
+    match = re.fullmatch(rf"{names[0][0]}?(\d{{1,30}})", text, re.IGNORECASE)
+    if match is None:
+        raise unknown("problem", text, names)
+    if not 1 <= int(match[1]) <= len(names):
+        raise InputError(f"unknown problem {text!r}: this suite has {names[0]} to {names[-1]}")
+    return int(match[1]) - 1

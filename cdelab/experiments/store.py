@@ -1,0 +1,330 @@
+"""The result store: one SQLite file to which runs are only ever added. docs/store.md describes its format."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import sqlite3
+import time
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdelab.errors import StoreError
+from cdelab.experiments.results import Case, Cell, Floats, Results, Traces
+
+T = TypeVar("T")
+
+FILE_NAME = "store.sqlite"
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"CDEL")
+PATIENCE = 300.0  # seconds to wait for another process's lock
+
+SCHEMA = """
+CREATE TABLE configurations (
+    id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE,
+    algorithm TEXT NOT NULL, parameters TEXT NOT NULL, code_version TEXT NOT NULL,
+    suite TEXT NOT NULL, problem TEXT NOT NULL, dim INTEGER NOT NULL, instance TEXT NOT NULL,
+    problem_version TEXT NOT NULL, max_evals INTEGER NOT NULL);
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY, configuration INTEGER NOT NULL REFERENCES configurations, seed INTEGER NOT NULL,
+    fun REAL, violation REAL, nfev INTEGER NOT NULL, first_feasible INTEGER NOT NULL, first_success INTEGER NOT NULL,
+    own_fun REAL, own_violation REAL, seconds REAL NOT NULL, finished TEXT NOT NULL,
+    UNIQUE (configuration, seed));
+CREATE TABLE arrays (
+    run INTEGER PRIMARY KEY REFERENCES runs,
+    x BLOB NOT NULL, initial BLOB NOT NULL, trace BLOB NOT NULL, series_lengths TEXT NOT NULL, series BLOB NOT NULL);
+CREATE TABLE experiments (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, started TEXT NOT NULL, plan TEXT NOT NULL)
+"""
+SCALARS = {
+    "fun": float,
+    "violation": float,
+    "nfev": int,
+    "first_feasible": int,
+    "first_success": int,
+    "own_fun": float,
+    "own_violation": float,
+}
+PROVENANCE = ("algorithm", "source", "parameters", "code_version")
+_RUNS = "runs JOIN configurations ON configurations.id = runs.configuration"
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def pack(*arrays: ArrayLike) -> bytes:
+    """Doubles, compressed without loss. Grouping their bytes by significance makes a slowly changing trace small."""
+    values = np.concatenate([np.empty(0), *map(np.ravel, arrays)]).astype("<f8")
+    return zlib.compress(values.view(np.uint8).reshape(-1, 8).T.tobytes(), 1)
+
+
+def unpack(blob: bytes) -> Floats:
+    return np.frombuffer(zlib.decompress(blob), np.uint8).reshape(8, -1).T.copy().view("<f8").ravel()
+
+
+class Configuration(NamedTuple):
+    """All that determines a run's result, but for its seed."""
+
+    algorithm: str
+    parameters: str  # JSON
+    code_version: str
+    suite: str
+    problem: str
+    dim: int
+    instance: str
+    problem_version: str
+    max_evals: int
+
+    @property
+    def key(self) -> str:
+        return digest(self[1:])  # not the algorithm's name: renaming a file changes no result
+
+
+class Record(NamedTuple):
+    """A finished run, as the store takes it."""
+
+    scalars: tuple[float, ...]
+    seconds: float
+    arrays: tuple[bytes, bytes, bytes, str, bytes]
+
+    @classmethod
+    def of(cls, result: Any, seconds: float) -> Record:
+        trace, series = result.trace, result.series
+        lengths = json.dumps({name: len(values) for name, values in series.items()})
+        packed_trace = pack(trace.evals, trace.fun, trace.violation)
+        arrays = (pack(result.x), pack(tuple(result.initial)), packed_trace, lengths, pack(*series.values()))
+        return cls(tuple(kind(getattr(result, name)) for name, kind in SCALARS.items()), seconds, arrays)
+
+
+def is_busy(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_LOCKED"))
+
+
+def _damaged(path: Path, cause: object) -> StoreError:
+    return StoreError(
+        f"{path} is damaged or is not a cdelab store ({cause}). "
+        "It was left as it is: restore it from a backup, move it away, or choose another --out"
+    )
+
+
+class Store:
+    """A connection to the store. Every method is one transaction, so a crash cannot leave half a run."""
+
+    def __init__(self, path: Path, *, create: bool = False) -> None:
+        self.path = path.resolve()
+        if not create and not self.path.is_file():
+            raise StoreError(f"there is no result store at {path}: run an experiment with this --out first")
+        with self._explained():
+            # SQLite waits for a lock in C, deaf to Ctrl-C, so it waits briefly and _transaction tries again.
+            uri = f"{self.path.as_uri()}?mode={'rwc' if create else 'rw'}"
+            self._db = sqlite3.connect(uri, uri=True, timeout=0.2, isolation_level=None)
+        try:
+            if self._transaction(self._is_blank):
+                if not create:
+                    raise StoreError(f"{path} holds no experiment yet")
+                self._transaction(self._create, write=True)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            name = getattr(error, "sqlite_errorname", "")
+            if is_busy(error):
+                raise StoreError(f"{self.path} is locked by another program: close that, and run again") from error
+            if name.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_PERM")):
+                raise StoreError(
+                    f"cannot use {self.path}: {error}. The runs stored so far are safe: "
+                    "free some space or mend the permissions, and the same command carries on"
+                ) from error
+            raise _damaged(self.path, error) from error
+
+    def _transaction(self, work: Callable[[], T], write: bool = False) -> T:
+        deadline = time.monotonic() + PATIENCE
+        with self._explained():
+            while True:
+                try:
+                    with self._db:  # commits, or rolls back on any exception
+                        self._db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                        return work()
+                except sqlite3.OperationalError as error:
+                    if not is_busy(error) or time.monotonic() > deadline:
+                        raise
+                    time.sleep(0.01)
+
+    def _rows(self, query: str, *values: Any) -> list[Any]:
+        return self._transaction(lambda: self._db.execute(query, values).fetchall())
+
+    def _is_blank(self) -> bool:
+        owner, version = (self._db.execute(f"PRAGMA {p}").fetchone()[0] for p in ("application_id", "user_version"))
+        if owner == APPLICATION_ID and version > FORMAT:
+            raise StoreError(
+                f"{self.path} has format {version}, and this cdelab reads formats up to {FORMAT}. "
+                "It was left as it is: upgrade cdelab, or choose another --out"
+            )
+        if (owner, version) == (APPLICATION_ID, FORMAT):
+            return False
+        if self.path.stat().st_size > 0:
+            raise _damaged(self.path, "its header is not ours")
+        return True
+
+    def _create(self) -> None:
+        if self._is_blank():  # another process may have been quicker
+            for statement in SCHEMA.split(";"):
+                self._db.execute(statement)
+            self._db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+
+    def check(self) -> None:
+        """Look for damage anywhere in the file, so that nothing is written to a store that has any."""
+        self._db.set_progress_handler(lambda: 0, 100_000)  # a Python call, in which Ctrl-C can end a long check
+        try:
+            (verdict,) = self._rows("PRAGMA quick_check(1)")[0]
+        except StoreError as error:
+            if getattr(error.__cause__, "sqlite_errorname", "") == "SQLITE_INTERRUPT":
+                raise KeyboardInterrupt from None
+            raise
+        finally:
+            self._db.set_progress_handler(None, 0)
+        if verdict != "ok":
+            raise _damaged(self.path, verdict.splitlines()[-1])
+        self._rows("SELECT 1 FROM configurations, runs, arrays, experiments LIMIT 0")
+
+    def begin(self, plan: Mapping[str, Any], configurations: Sequence[Configuration]) -> None:
+        """Record an experiment's plan as the latest."""
+        key = digest(plan)
+
+        def write() -> None:
+            rows = [(configuration.key, *configuration) for configuration in configurations]
+            self._db.executemany("INSERT OR IGNORE INTO configurations VALUES (NULL,?,?,?,?,?,?,?,?,?,?)", rows)
+            self._db.execute("REPLACE INTO experiments VALUES (NULL, ?, datetime(), ?)", (key, json.dumps(plan)))
+
+        if self._rows("SELECT key FROM experiments ORDER BY id DESC LIMIT 1") != [(key,)]:
+            self._transaction(write, write=True)
+
+    def add(self, runs: Sequence[tuple[str, int, Record]]) -> None:
+        """Commit (configuration key, seed, record)s. A run that another process has stored meanwhile is skipped."""
+
+        def write() -> None:
+            for key, seed, record in runs:
+                added = self._db.execute(
+                    "INSERT OR IGNORE INTO runs SELECT NULL,id,?,?,?,?,?,?,?,?,?,datetime() "
+                    "FROM configurations WHERE key = ?",
+                    (seed, *record.scalars, record.seconds, key),
+                )
+                if added.rowcount:
+                    self._db.execute("INSERT INTO arrays VALUES (?,?,?,?,?,?)", (added.lastrowid, *record.arrays))
+
+        if runs:
+            self._transaction(write, write=True)
+
+    def seeds(self, key: str) -> set[int]:
+        return {seed for (seed,) in self._rows(f"SELECT seed FROM {_RUNS} WHERE key = ?", key)}
+
+    def newest_run(self) -> int:
+        return self._rows("SELECT coalesce(max(id), 0) FROM runs")[0][0]
+
+    def runs_after(self, run_id: int) -> list[tuple[int, str, int]]:
+        """(id, configuration key, seed) of the runs that any process has added since."""
+        return self._rows(f"SELECT runs.id, key, seed FROM {_RUNS} WHERE runs.id > ? ORDER BY runs.id", run_id)
+
+    def plans(self) -> int:
+        return self._rows("SELECT count(*) FROM experiments")[0][0]
+
+    def plan(self, index: int) -> dict[str, Any]:
+        ((text,),) = self._rows("SELECT plan FROM experiments ORDER BY id LIMIT 1 OFFSET ?", index)
+        try:
+            return json.loads(text)
+        except ValueError as error:
+            raise _damaged(self.path, error) from error
+
+    def results(self, plan: Mapping[str, Any]) -> Results:
+        """The stored runs of a plan, and no others."""
+        results = Results(Case(**case) for case in plan["cases"])
+        for column in plan["columns"]:
+            cells = {results.cases[c["case"]]: self._cell(c["key"], c["runs"], c["seeds"]) for c in column["cells"]}
+            results.add_column(column["label"], {case: cell for case, cell in cells.items() if cell is not None})
+            results.provenance[column["label"]] = {name: column[name] for name in PROVENANCE}
+        return results
+
+    def _cell(self, key: str, runs: list[int], seeds: list[int]) -> Cell | None:
+        stored = {row[0]: row for row in self._rows(f"SELECT seed, {','.join(SCALARS)} FROM {_RUNS} WHERE key=?", key)}
+        rows = [(run, *stored[seed]) for run, seed in zip(runs, seeds, strict=True) if seed in stored]
+        if not rows:
+            return None
+        kinds = {"run": int, "seed": int, **SCALARS}
+        columns = zip(kinds.items(), zip(*rows, strict=True), strict=True)
+        arrays: dict[str, Any] = {name: np.array(values, kind) for (name, kind), values in columns}  # NULL gives NaN
+        found = tuple(row[1] for row in rows)
+        cell_key = digest([key, [row[:2] for row in rows]])
+        return Cell(key=cell_key, _details=_StoredDetails(self.path, key, found), **arrays)
+
+    def arrays(self, names: str, key: str, seeds: Sequence[int]) -> list[Any]:
+        query = f"SELECT {names} FROM {_RUNS} JOIN arrays ON arrays.run = runs.id WHERE key = ? AND seed = ?"
+        rows = self._transaction(lambda: [self._db.execute(query, (key, seed)).fetchone() for seed in seeds])
+        if None in rows:
+            raise StoreError(f"{self.path} no longer holds these runs: run the experiment again")
+        return rows
+
+
+@dataclass(frozen=True)
+class _StoredDetails:
+    """A cell's large arrays, read on demand. It holds no connection, so any thread or process may use it."""
+
+    path: Path
+    key: str
+    seeds: tuple[int, ...]
+
+    def _read(self, names: str, seeds: Sequence[int]) -> list[Any]:
+        with closing(Store(self.path)) as store:
+            return store.arrays(names, self.key, seeds)
+
+    def _unpack(self, blob: bytes) -> Floats:
+        try:
+            return unpack(blob)
+        except (zlib.error, TypeError, ValueError) as error:
+            raise _damaged(self.path, "a run's arrays fail their checksum") from error
+
+    def _each(self, name: str) -> list[Floats]:
+        return [self._unpack(blob) for (blob,) in self._read(name, self.seeds)]
+
+    def traces(self) -> Traces:
+        traces = [trace.reshape(3, -1) for trace in self._each("trace")]
+        return Traces(traces[0][0].astype(np.int64), *(np.array([trace[row] for trace in traces]) for row in (1, 2)))
+
+    def initial(self) -> Floats:
+        return np.array(self._each("initial"))
+
+    def x(self) -> Floats:
+        return np.array(self._each("x"))
+
+    def series(self, i: int) -> dict[str, Floats]:
+        ((text, blob),) = self._read("series_lengths, series", [self.seeds[i]])
+        lengths = json.loads(text)
+        return dict(zip(lengths, np.split(self._unpack(blob), np.cumsum([*lengths.values()], dtype=int)), strict=False))
+
+
+def load_experiment(out: str | Path = "results", index: int = -1) -> Results:
+    """The stored runs of the latest experiment under `out`; `index=-2` gives the one before it, and 0 the oldest.
+
+    Nothing is run or compiled, and the algorithms' files are not needed.
+    """
+    with closing(Store(Path(os.path.expanduser(out)) / FILE_NAME)) as store:
+        count = store.plans()
+        if not -count <= index < count:
+            raise StoreError(f"{store.path} holds {count} experiments, so there is none with the index {index}")
+        return store.results(store.plan(index % count))

@@ -1,0 +1,1 @@
+"""What the papers' files share: protocols, verdicts, standings and the page."""

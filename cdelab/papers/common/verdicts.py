@@ -1,0 +1,149 @@
+"""Our cells beside the published ones, each with its verdict, and the tables that list and count them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cdelab.analysis import scores, stats
+from cdelab.experiments.results import Case, Cell
+from cdelab.outputs.tables import Entry, Table, number
+from cdelab.papers import published
+from cdelab.papers.common.protocol import Grid
+from cdelab.papers.published import Printed
+
+FINAL_F, TO_SUCCESS, TO_FEASIBLE = "f", "evaluations to success", "evaluations to a feasible point"
+VERDICTS = ("agrees", "better", "worse", "not comparable")
+RULE = (
+    "A mean agrees if it lies within three standard errors of the difference, half a unit of the last printed digit, "
+    "or 1e-8 of the paper's. Otherwise it is better if it is lower at no lower a feasible (or success) rate, not "
+    "comparable if the published runs are infeasible, and worse in every other case."
+)
+
+
+class Judged(NamedTuple):
+    """One of our cells. These are the columns of cells.csv."""
+
+    table: str
+    column: str
+    suite: str
+    problem: str
+    dim: int
+    instance: str
+    max_evals: int
+    measure: str
+    runs: int
+    rate: float  # of feasible runs, or of runs that reach the goal
+    mean: float
+    std: float
+    median: float
+    mean_violation: float
+    paper_mean: str
+    paper_std: str
+    paper_rate: str
+    paper_median: str
+    paper_runs: int
+    verdict: str  # empty where nothing is published
+
+
+def judge(paper: str, table: str, grid: Grid, measure: str = FINAL_F) -> list[Judged]:
+    """Every cell of a grid against a published table, problem by problem."""
+    columns = {e.label: published.column(paper, table, e.algorithm, e.setting) for e in grid.study.entrants}
+    return [
+        _judged(table, label, case, grid.cells[label][name], measure, printed.get(name, Printed()), grid.study.runs)
+        for name, case in grid.cases.items()
+        for label, printed in columns.items()
+    ]
+
+
+def goal(cell: Cell, measure: str) -> Sequence[int]:
+    """The evaluation at which each run reached the goal of `measure`; 0 for never."""
+    return (cell.first_success if measure == TO_SUCCESS else cell.first_feasible).tolist()
+
+
+def _judged(table: str, label: str, case: Case, cell: Cell, measure: str, printed: Printed, paper_runs: int) -> Judged:
+    final = scores.summarise(cell.fun, cell.violation)
+    if measure == FINAL_F:
+        ours = (final.feasible_rate, final.mean, final.std, final.median.fun, final.mean_violation)
+    else:
+        rate, mean, std = scores.effort(goal(cell, measure))
+        ours = (rate, mean, std, math.nan, math.nan)
+    where = (case.suite, case.problem, case.dim, case.instance, case.max_evals)
+    theirs = (printed.mean, printed.std, printed.rate, printed.median, paper_runs)
+    judged = Judged(table, label, *where, measure, len(cell), *ours, *theirs, "")
+    return judged._replace(verdict=verdict(judged))
+
+
+def verdict(cell: Judged) -> str:
+    """`stats.agreement`, extended to the ARMOR paper's tables. It reads nothing that cells.csv lacks."""
+    if not (cell.paper_mean or cell.paper_rate):
+        return ""
+    their_rate = 0.0 if cell.paper_rate == "<1" else float(cell.paper_rate or 1)
+    runs, their_runs = cell.runs, cell.paper_runs
+    if cell.measure != FINAL_F:  # the means are over the runs that reach the goal
+        if not (cell.rate and their_rate):
+            return "better" if cell.rate else "worse" if their_rate else "agrees"
+        runs, their_runs = round(runs * cell.rate), round(their_runs * their_rate)
+    found = stats.agreement(
+        cell.mean,
+        cell.std,
+        runs,
+        cell.paper_mean,
+        float(cell.paper_std) if cell.paper_std else None,
+        feasible_rate=cell.rate,
+        published_feasible_rate=their_rate,
+        cec2017_problem=cell.problem if cell.suite == "cec2017" else "",
+        published_runs=their_runs,
+    )
+    return "not comparable" if found != "agrees" and cell.suite == "cec2010" and their_rate < 1 else found
+
+
+def side_by_side(name: str, title: str, cells: Sequence[Judged], note: str = "") -> Table:
+    """A row for each cell: our figures, then the paper's, then the verdict."""
+    is_f = cells[0].measure == FINAL_F
+    form = ".6e" if cells[0].suite == "cec2006" else ".4e"
+    rate = "success rate" if cells[0].measure == TO_SUCCESS else "feasible rate"
+    columns: dict[str, list[Entry]] = {
+        "Mean": [number(c.mean, form if is_f else ".0f") for c in cells],
+        "Std": [number(c.std, ".2e" if is_f else ".0f") for c in cells],
+        rate.capitalize(): [number(c.rate, ".2f") for c in cells],
+    }
+    if is_f:
+        columns["Violation"] = [number(c.mean_violation, ".2e") for c in cells]
+    if any(c.paper_median for c in cells):
+        columns["Median"] = [number(c.median) for c in cells]
+    theirs = {
+        "Paper's mean": [Entry(c.paper_mean) for c in cells],
+        "Paper's std": [Entry(c.paper_std) for c in cells],
+        "Paper's rate": [Entry(c.paper_rate) for c in cells],
+        "Paper's median": [Entry(c.paper_median) for c in cells],
+        "Verdict": [Entry(c.verdict, bold=c.verdict == "worse") for c in cells],
+    }
+    columns |= {head: entries for head, entries in theirs.items() if any(entry.text for entry in entries)}
+    rows = [[c.problem, c.column, *row] for c, *row in zip(cells, *columns.values(), strict=True)]
+    about = "Final f over all runs." if is_f else f"{cells[0].measure.capitalize()}, over the runs that get there."
+    return Table(name, title, ["Problem", "Algorithm", *columns], rows, f"{about} {note}".strip(), labels=2)
+
+
+def by_column(cells: Sequence[Judged]) -> dict[tuple[str, str], dict[str, str]]:
+    """The verdicts by table and column, then by problem."""
+    grouped: dict[tuple[str, str], dict[str, str]] = {}
+    for cell in cells:
+        if cell.verdict:
+            grouped.setdefault((cell.table, cell.column), {})[cell.problem] = cell.verdict
+    return grouped
+
+
+def scoreboard(title: str, cells: Sequence[Judged]) -> Table:
+    rows: list[list[Entry | str]] = []
+    for (table, column), verdicts in by_column(cells).items():
+        counts = [number(list(verdicts.values()).count(kind), "d") for kind in VERDICTS]
+        rows.append([table, column, *counts, " ".join(name for name, kind in verdicts.items() if kind == "worse")])
+    return Table(
+        "scoreboard", title, ["Table", "Algorithm", *map(str.capitalize, VERDICTS), "Worse on"], rows, labels=2
+    )
+
+
+def listing(cells: Sequence[Judged]) -> Table:
+    """Every field of every cell, for cells.csv."""
+    rows = [[value if isinstance(value, str) else number(value, "g") for value in cell] for cell in cells]
+    return Table("cells", "Every cell", Judged._fields, rows)

@@ -1,0 +1,1 @@
+"""One run of one algorithm: finding and loading its file, running it, and timing it."""

@@ -1,0 +1,139 @@
+"""Calls the user's @njit functions with no Python in the loop.
+
+Each gets a small adapter. Adapters are compiled in memory and never written to our cache, where a change to the
+user's code or closure could go unseen. `args` reach them by address, so new values need no new compilation.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.errors import NumbaError
+from numba.experimental import structref
+from numba.extending import intrinsic, overload
+
+from cdelab.user_problem.calls import Call
+from cdelab.user_problem.kernel import Channel, Link, link_at
+from jitcore.compiler.cache import njit
+from jitcore.run.evaluator import Evaluator, address_of, call_python
+from jitcore.run.population import Population
+from jitcore.run.problem import Array
+
+REAL = (types.Integer, types.Float)
+NONE_YET: Any = np.int64(0)  # a plain 0 would make Numba compile a copy for that constant
+
+
+@structref.register
+class _BoxType(types.StructRef):
+    pass
+
+
+class _Box(structref.StructRefProxy):
+    """Holds a call's `args` in Numba's own form."""
+
+
+structref.define_proxy(_Box, _BoxType, ["args"])
+
+
+@njit
+def _fresh_point(link: Link, i: int) -> Array:
+    x = np.empty(link.points.shape[1])
+    for j in range(len(x)):
+        x[j] = link.points[i, j]
+    return x
+
+
+@njit
+def _put_number(link: Link, i: int, count: int, value: float) -> int:
+    if count < link.counts[link.part]:
+        link.values[i, link.at + count] = value
+    return count + 1
+
+
+@njit
+def _end_part(link: Link, count: int) -> None:
+    if count != link.counts[link.part]:
+        call_python(link.refuse_count, link.part, count)  # type: ignore[call-arg]
+    link.part += 1
+    link.at += count
+
+
+def _put(link: Link, i: int, count: int, value: Any) -> int:
+    """In jitted code: add the numbers in `value` to the `count` that this part has so far, and give the new count."""
+    raise NotImplementedError
+
+
+@overload(_put)
+def _put_by_type(link, i, count, value):  # type: ignore[no-untyped-def]
+    def put_items(link, i, count, value):  # type: ignore[no-untyped-def]
+        for item in value:
+            count = _put(link, i, count, item)
+        return count
+
+    def put_array(link, i, count, value):  # type: ignore[no-untyped-def]
+        for item in value.flat:
+            count = _put_number(link, i, count, np.float64(item))
+        return count
+
+    if isinstance(value, REAL):
+        return lambda link, i, count, value: _put_number(link, i, count, np.float64(value))
+    if isinstance(value, types.Array) and isinstance(value.dtype, REAL):
+        return put_array
+    if value == types.none or (isinstance(value, types.BaseTuple) and len(value) == 0):
+        return lambda link, i, count, value: count
+    if isinstance(value, types.UniTuple | types.List | types.ListType):
+        return put_items
+    if isinstance(value, types.BaseTuple):
+        return lambda link, i, count, value: _put(link, i, _put(link, i, count, value[0]), value[1:])
+    return None
+
+
+@lru_cache(maxsize=256)
+def _adapter(function: Any, args_type: Any, combined: bool) -> Any:
+    @intrinsic
+    def args_at(typingctx: Any, address: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pointer = builder.inttoptr(values[0], context.get_data_type(args_type).as_pointer())
+            args = context.unpack_value(builder, args_type, pointer)
+            context.nrt.incref(builder, args_type, args)
+            return args
+
+        return args_type(types.int64), lower
+
+    def one_part(evaluator: Evaluator, pop: Population, i: int) -> int:
+        link: Link = link_at(evaluator.function)  # type: ignore[call-arg]
+        value = function(_fresh_point(link, i), *args_at(link.arguments[link.call]))  # type: ignore[call-arg]
+        _end_part(link, _put(link, i, NONE_YET, value))
+        return 0
+
+    def three_parts(evaluator: Evaluator, pop: Population, i: int) -> int:
+        link: Link = link_at(evaluator.function)  # type: ignore[call-arg]
+        values = function(_fresh_point(link, i), *args_at(link.arguments[link.call]))  # type: ignore[call-arg]
+        _end_part(link, _put(link, i, NONE_YET, values[0]))
+        _end_part(link, _put(link, i, NONE_YET, values[1]))
+        _end_part(link, _put(link, i, NONE_YET, values[2:]))
+        return 0
+
+    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    adapter = numba.njit(three_parts if combined else one_part, **options)
+    address_of(adapter)
+    return adapter
+
+
+def attach(channel: Channel, calls: Sequence[Call]) -> None:
+    """Have the kernel call these @njit functions itself. If Numba cannot, as in object mode, Python calls them."""
+    try:
+        boxes: list[Any] = [_Box(call.args) if call.args else None for call in calls]
+        adapters = [
+            _adapter(call.function, box._type.field_dict["args"] if box else types.Tuple(()), len(call.parts) > 1)
+            for call, box in zip(calls, boxes, strict=True)
+        ]
+    except NumbaError:
+        return
+    channel.compiled = boxes, adapters
+    nothing = channel.link._address  # any valid address serves for an empty tuple
+    channel.link.arguments = np.array([box._meminfo.data if box else nothing for box in boxes], np.int64)
+    channel.link.adapters = np.array([address_of(adapter) for adapter in adapters], np.int64)

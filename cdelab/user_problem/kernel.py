@@ -1,0 +1,141 @@
+"""Joins a run to the user's functions. One compiled kernel serves them all."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from cdelab.user_problem.calls import Batch, wrong_count
+from cdelab.user_problem.constraints import Layout
+from jitcore.compiler.cache import njit
+from jitcore.compiler.structs import POINTER, Floats, Integers, Matrix, Struct, padded_zeros
+from jitcore.run.evaluator import Evaluator, StopFlag, address_of, call_kernel, call_python
+from jitcore.run.population import Population
+from jitcore.run.problem import Array
+from jitcore.run.state import MEAN, Run, evaluate
+
+Fill = Callable[[Batch, int, Any], None]  # as Caller.fill
+
+
+class Link(Struct):
+    """What the kernel needs of a `Channel`."""
+
+    points: Matrix  # these three are a Batch
+    values: Matrix
+    done: Integers
+    batches: int
+    column: Integers  # these four are a Layout
+    sign: Floats
+    offset: Floats
+    linear: Matrix
+    counts: Integers
+    make_room: int  # these three are ids of Python functions
+    fill: int
+    refuse_count: int
+    adapters: Integers  # with @njit functions, a row of addresses for each call; else empty
+    arguments: Integers
+    call: int  # the adapter at work, and where it writes next
+    part: int
+    at: int
+
+
+@intrinsic
+def link_at(typingctx: Any, address: Any) -> Any:
+    return Link._numba_type_(types.int64), lambda context, builder, _, values: builder.inttoptr(values[0], POINTER)
+
+
+@njit
+def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
+    link: Link = link_at(evaluator.function)  # type: ignore[call-arg]
+    if n > len(link.points):
+        call_python(link.make_room, n, 0)  # type: ignore[call-arg]
+    points, values, x, done = link.points, link.values, pop.x, link.done
+    dim, width = points.shape[1], values.shape[1]
+    for i in range(done[0], n):
+        for j in range(dim):
+            points[i, j] = x[i, j]
+    if len(link.adapters):
+        while done[0] < n and not evaluator.stop.raised:
+            link.part = link.at = 0
+            for k in range(len(link.adapters)):
+                link.call = k
+                call_kernel(link.adapters[k], evaluator, pop, done[0])  # type: ignore[call-arg]
+            done[0] += 1
+    elif done[0] < n:
+        call_python(link.fill, n, 0)  # type: ignore[call-arg]
+
+    count, done[0] = done[0], 0
+    link.batches += count > 0
+    for i in range(count if count < n else 0):  # stopped workers may leave gaps, which they close
+        for j in range(dim):
+            x[i, j] = points[i, j]
+    for i in range(count):
+        pop.f[i] = values[i, 0]
+        for k in range(len(link.column)):
+            column, value = link.column[k], 0.0
+            if column < width:
+                value = values[i, column]
+            else:
+                for j in range(dim):
+                    value += link.linear[column - width, j] * points[i, j]
+            pop.c[k, i] = link.sign[k] * (value - link.offset[k]) + 0.0
+    return count
+
+
+class Channel:
+    """One run's evaluator, and the memory behind it."""
+
+    def __init__(self, layout: Layout, parts: list[str], fill: Fill, stop: StopFlag) -> None:
+        self.layout, self.parts, self.fill, self.stopped = layout, parts, fill, stop._words.data
+        self._hooks = {
+            "make_room": self._make_room,
+            "fill": self._fill,
+            "refuse_count": self._refuse_count,
+        }
+        self.link = Link(
+            column=np.array([row.column for row in layout.rows], np.int64),
+            sign=np.array([row.sign for row in layout.rows], float),
+            offset=np.array([row.offset for row in layout.rows], float),
+            linear=layout.linear,
+            counts=np.array(layout.counts, np.int64),
+            **{name: id(hook) for name, hook in self._hooks.items()},
+        )
+        self._use(Batch(np.empty((1, layout.linear.shape[1])), layout.width))
+        self.evaluator = Evaluator(
+            kernel=address_of(_kernel), function=self.link._address, stop=stop, n_ineq=layout.n_ineq
+        )
+        self.compiled: object = None  # with @njit functions, what the link's adapters and arguments point to
+        vars(self.evaluator)["channel"] = self  # the evaluator's addresses must not outlive their memory
+
+    def _use(self, batch: Batch) -> None:
+        self.batch = batch
+        self.link.points, self.link.values, self.link.done = batch.points, batch.values, batch.count
+
+    def _make_room(self, size: int, _: int) -> int:
+        old, new = self.batch, Batch(np.empty((size, self.batch.points.shape[1])), self.layout.width)
+        done = new.done[0] = old.done[0]
+        new.points[:done], new.values[:done] = old.points[:done], old.values[:done]
+        self._use(new)
+        return 0
+
+    def _fill(self, size: int, _: int) -> int:
+        self.fill(self.batch, size, self.stopped)
+        return 0
+
+    def _refuse_count(self, part: int, count: int) -> NoReturn:
+        raise wrong_count(self.parts[part], count, self.layout.counts[part])
+
+    def begin_with(self, x: Array, values: Array) -> None:
+        """The run's first point is x, whose values are known: it pays for them without a second call."""
+        self.batch.points[0], self.batch.values[0], self.batch.done[0] = x, values, 1
+
+    def settle(self, run: Run) -> None:
+        """Once the run is over, count the points that were evaluated in a batch that it never got back."""
+        if done := self.batch.done[0]:
+            self._use(self.batch)  # Ctrl-C may have come in the middle of this
+            pop = Population.holding(self.batch.points[:done], len(self.layout.rows))
+            pop.spare = padded_zeros(done, run.dim)
+            self.evaluator.stop, run.record.observer, run.halted = StopFlag(), 0, False
+            evaluate(run, pop, MEAN)

@@ -1,0 +1,254 @@
+"""Mutable records for jitted code, passed as one pointer.
+
+Numba counts references to every array that it passes or slices, which would cost more than a DE trial does. The
+arrays in a `Struct` are borrowed instead: Python, or the run's `Arena`, owns them until the run is over.
+"""
+
+import ctypes
+import hashlib
+import inspect
+from typing import Annotated, Any, ClassVar, TypeAlias, get_args
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    unbox,
+)
+from numba.np.arrayobj import populate_array
+from numpy.typing import NDArray
+
+from jitcore.compiler.cache import inlined, njit
+from jitcore.compiler.lanes import I64, WIDTH, lanes_type, vector_type
+
+Floats: TypeAlias = Annotated[NDArray[np.float64], types.float64[::1]]
+Integers: TypeAlias = Annotated[NDArray[np.int64], types.int64[::1]]
+Matrix: TypeAlias = Annotated[NDArray[np.float64], types.float64[:, :]]  # each row is padded to whole Lanes
+LanesArray: TypeAlias = Annotated[Any, vector_type]  # in Python, an array of shape (n, 8)
+
+POINTER = I64.as_pointer()
+ALIGNMENT = 8 * WIDTH
+
+
+class StructType(types.Type):
+    """Eight-byte words: one for a number or a struct; for an array its address, shape and row stride."""
+
+    def __init__(self, title: str, kinds: dict[str, Any]) -> None:
+        self.title, self.fields, self.words = title, {}, 0
+        for name, kind in kinds.items():
+            self.fields[name] = (kind, self.words)
+            self.words += 2 * kind.ndim if isinstance(kind, types.Array) else 1
+        self.layout = tuple(kinds.items())
+        super().__init__(title)
+
+    @property
+    def key(self) -> Any:
+        return self.title, self.layout
+
+
+class Struct:
+    """Subclass it and annotate the fields, which start at zero. Instances can be made and read in Python too."""
+
+    _numba_type_: ClassVar[StructType]
+
+    def __init_subclass__(cls) -> None:
+        scalars = {float: types.float64, int: types.int64, bool: types.boolean}
+        kinds = {
+            name: scalars.get(hint) or getattr(hint, "_numba_type_", None) or get_args(hint)[1]
+            for name, hint in inspect.get_annotations(cls).items()
+        }
+        cls._numba_type_ = StructType(cls.__name__, kinds)
+        for name, (kind, offset) in cls._numba_type_.fields.items():
+            setattr(cls, name, _python_field(name, kind, offset))
+
+    def __init__(self, **fields: Any) -> None:
+        self._words = np.zeros(self._numba_type_.words, np.int64)
+        self._address = self._words.ctypes.data
+        self._owned: dict[str, Any] = {}
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+
+def _python_field(name: str, kind: Any, offset: int) -> property:
+    dtype = np.float64 if kind == types.float64 else np.int64
+
+    def get(self: Struct) -> Any:
+        if isinstance(kind, types.Array | StructType):
+            return self._owned[name]
+        value = self._words.view(dtype)[offset].item()
+        return bool(value) if kind == types.boolean else value
+
+    def put(self: Struct, value: Any) -> None:
+        self._owned[name] = value
+        if isinstance(kind, types.Array):
+            words = (value.ctypes.data, *value.shape[: kind.ndim], *value.strides[: kind.ndim - 1])
+            self._words[offset : offset + len(words)] = words
+        else:
+            self._words.view(dtype)[offset] = value._address if isinstance(kind, StructType) else value
+
+    return property(get, put)
+
+
+def padded_zeros(*shape: int) -> NDArray[np.float64]:
+    """Zeros for a field, made in Python: aligned, with the last axis padded to whole Lanes out of sight."""
+    padded = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
+    size = int(np.prod(padded))
+    memory = np.zeros(size + WIDTH)
+    start = -memory.ctypes.data % ALIGNMENT // 8
+    return memory[start : start + size].reshape(padded)[..., : shape[-1]]
+
+
+def padded_copy(values: NDArray[Any]) -> NDArray[np.float64]:
+    copy = padded_zeros(*values.shape)
+    copy[...] = values
+    return copy
+
+
+register_model(StructType)(lambda manager, kind: models.PrimitiveModel(manager, kind, POINTER))
+
+
+@unbox(StructType)
+def _unbox(kind: StructType, instance: Any, c: Any) -> Any:
+    attribute = c.pyapi.object_getattr_string(instance, "_address")
+    address = c.pyapi.long_as_voidptr(attribute)
+    c.pyapi.decref(attribute)
+    return NativeValue(c.builder.bitcast(address, POINTER))
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, kind: StructType, name: str) -> Any:
+        return kind.fields[name][0] if name in kind.fields else None
+
+
+def borrowed_array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any], *row_stride: Any) -> Any:
+    """An array with no owner, so that Numba has no references to count."""
+    array = context.make_array(kind)(context, builder)
+    size = I64(ALIGNMENT if kind.dtype == lanes_type else 8)
+    data = builder.inttoptr(address, array.data.type)
+    populate_array(array, data=data, shape=shape, strides=[*row_stride, size], itemsize=size, meminfo=None)
+    return array._getvalue()
+
+
+def field_words(builder: Any, kind: StructType, struct: Any, name: str, count: int) -> list[Any]:
+    return [builder.load(builder.gep(struct, [I64(kind.fields[name][1] + k)])) for k in range(count)]
+
+
+@lower_getattr_generic(StructType)
+def _get_field(context: Any, builder: Any, kind: StructType, struct: Any, name: str) -> Any:
+    field, offset = kind.fields[name]
+    if isinstance(field, types.Array):
+        address, *rest = field_words(builder, kind, struct, name, 2 * field.ndim)
+        return borrowed_array(context, builder, field, address, rest[: field.ndim], *rest[field.ndim :])
+    pointer = builder.bitcast(builder.gep(struct, [I64(offset)]), context.get_data_type(field).as_pointer())
+    return context.unpack_value(builder, field, pointer)
+
+
+@lower_setattr_generic(StructType)
+def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    field, offset = signature.args[0].fields[name]
+    value = context.cast(builder, values[1], signature.args[1], field)
+    pointer = builder.gep(values[0], [I64(offset)])
+    if isinstance(field, types.Array):
+        context.nrt.incref(builder, field, value)  # an array from NumPy is kept for good rather than left dangling
+        array = context.make_array(field)(context, builder, value)
+        shape, strides = cgutils.unpack_tuple(builder, array.shape), cgutils.unpack_tuple(builder, array.strides)
+        for k, word in enumerate([builder.ptrtoint(array.data, I64), *shape, *strides[:-1]]):
+            builder.store(word, builder.gep(pointer, [I64(k)]))
+    else:
+        context.pack_value(builder, field, value, builder.bitcast(pointer, context.get_data_type(field).as_pointer()))
+
+
+class Arena(Struct):
+    """Memory that lasts as long as a run: a chain of blocks, each starting with the address of the one before."""
+
+    last_block: int
+
+    def release(self) -> None:
+        free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
+        while block := self.last_block:
+            self.last_block = ctypes.c_int64.from_address(block).value
+            free(block)
+
+
+@intrinsic
+def _calloc(typingctx: Any, words: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(POINTER, [I64, I64])
+        calloc = cgutils.get_or_insert_function(builder.module, kind, "PyMem_RawCalloc")
+        return builder.ptrtoint(builder.call(calloc, [values[0], I64(8)]), I64)
+
+    return types.int64(types.int64), lower
+
+
+def _array_at(kind: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, *rest = values
+        return borrowed_array(context, builder, kind, address, rest[: kind.ndim], *rest[kind.ndim :])
+
+    return kind(*[types.int64] * (2 * kind.ndim)), lower
+
+
+@intrinsic
+def floats_at(typingctx: Any, address: Any, size: Any) -> Any:
+    return _array_at(types.float64[::1])
+
+
+@intrinsic
+def integers_at(typingctx: Any, address: Any, size: Any) -> Any:
+    return _array_at(types.int64[::1])
+
+
+@intrinsic
+def matrix_at(typingctx: Any, address: Any, rows: Any, columns: Any, row_stride: Any) -> Any:
+    return _array_at(types.float64[:, :])
+
+
+@intrinsic
+def as_vector(typingctx: Any, array: Any) -> Any:
+    """A padded, aligned array of floats, seen as an array of Lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        source = context.make_array(array)(context, builder, values[0])
+        blocks = builder.lshr(builder.add(source.nitems, I64(WIDTH - 1)), I64(3))
+        return borrowed_array(context, builder, vector_type, builder.ptrtoint(source.data, I64), [blocks])
+
+    return vector_type(array), lower
+
+
+@njit
+def allocate(arena: Arena, words: int) -> int:
+    """The address of that many aligned zeros, and of eight more as padding."""
+    block = _calloc(words + 2 * WIDTH + 1) if words >= 0 else 0
+    if block == 0:
+        raise MemoryError("no memory for the population: lower its size")
+    integers_at(block, 1)[0] = arena.last_block
+    arena.last_block = block
+    return (block + ALIGNMENT) & -ALIGNMENT
+
+
+def maker(cls: type[Struct]) -> Any:
+    """A jitted `make(arena)` for a zeroed struct of this class."""
+    kind, words = cls._numba_type_, cls._numba_type_.words
+
+    @intrinsic
+    def struct_at(typingctx: Any, address: Any) -> Any:
+        return kind(types.int64), lambda context, builder, signature, values: builder.inttoptr(values[0], POINTER)
+
+    def make(arena: Arena) -> Any:
+        return struct_at(allocate(arena, words))
+
+    layout = hashlib.sha256(str(kind.key).encode()).hexdigest()[:12]
+    make.__qualname__ = f"make_{cls.__name__}_{layout}"  # the cache tells makers apart by name
+    return inlined(make)

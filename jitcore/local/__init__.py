@@ -1,0 +1,1 @@
+"""The local solver: SQP and its parts."""

@@ -1,0 +1,184 @@
+"""A linear model of the problem at one point, from finite differences, and the quadratic program that it gives.
+
+Steps are measured in widths of the box. jitcore.sqp iterates on this model, and jitcore.rounding dives in it.
+"""
+
+import math
+
+from jitcore.compiler.cache import inlined
+from jitcore.compiler.compact import compact
+from jitcore.compiler.structs import Floats, Integers, Struct, maker
+from jitcore.legacy.ranking import beats
+from jitcore.local.linalg import add_multiple, clear, dot, set_multiple
+from jitcore.local.qp import Program, new_program, solve_program
+from jitcore.run.population import UNDEFINED, Population, copy_point, replace
+from jitcore.run.state import Run, evaluate, floats, integers, new_population
+
+FINE = 1e-8  # the usual forward difference: the square root of the rounding error
+COARSE = 1e-4  # differences at least this wide are central, and see the trend under a ripple
+PRICE = 10.0  # first price of a constraint against the objective, both scaled to unit slope
+MAX_ENTRIES = 1_000_000  # variables times (variables + constraints); a larger problem gets no model
+
+
+class Sqp(Struct):
+    """Work space for any number of searches in one run. Callers may read the first five fields, and set `hasty`."""
+
+    hasty: bool  # give up a search that is settling at a point worse than `best`
+    best: Population  # one member: the best point that the searches have evaluated
+    free: Integers  # the variables that a search moves
+    f_price: float  # the Lagrangian where the last search ended is f_price * f + multipliers . c
+    multipliers: Floats
+    measure: int
+    last: int  # the evaluation at which this search must end
+    qp: Program  # its rows are the constraints' slopes, and its root is the BFGS estimate
+    here: Population  # the current point
+    kept: Population  # the line search's choice so far
+    probe: Population
+    width: Floats
+    slope: Floats  # of the objective
+    target: Floats  # each g, and each |h|, aims at this or less
+    weight: Floats  # of each constraint in the merit function
+    values: Floats  # the constraints, as the quadratic program is to take them at d = 0
+    step: Floats
+    force: Floats  # the Hessian times the step
+    bend: Floats  # the line search follows t * step + t^2 * bend
+    bend_force: Floats
+    move: Floats
+    change: Floats  # in the Lagrangian's gradient
+
+
+_make_sqp = maker(Sqp)
+
+
+@compact
+def new_work_space(run: Run, measure: int, with_integers: bool) -> Sqp:
+    sqp, free, m, n = _make_sqp(run.arena), integers(run, run.dim), run.n_ineq + run.n_eq, 0
+    for j in range(run.dim):
+        if run.upper[j] > run.lower[j] and (with_integers or not run.integer[j]):
+            free[n], n = j, n + 1
+    n = n if n * (n + m) <= MAX_ENTRIES else 0
+    sqp.free, sqp.width, sqp.measure, sqp.qp = integers(run, n), floats(run, n), measure, new_program(run, m, n)
+    for i in range(n):
+        sqp.free[i], sqp.width[i] = free[i], run.upper[free[i]] - run.lower[free[i]]
+    sqp.best, sqp.here, sqp.kept = new_population(run, 1), new_population(run, 1), new_population(run, 1)
+    sqp.best.f[0] = sqp.best.v[0] = math.inf
+    sqp.probe, sqp.multipliers = new_population(run, 2 * n), floats(run, m)
+    sqp.target, sqp.weight, sqp.values = floats(run, m), floats(run, m), floats(run, m)
+    sqp.slope, sqp.step, sqp.force, sqp.move = floats(run, n), floats(run, n), floats(run, n), floats(run, n)
+    sqp.bend, sqp.bend_force, sqp.change = floats(run, n), floats(run, n), floats(run, n)
+    return sqp
+
+
+@compact
+def evaluate_for(run: Run, sqp: Sqp, pop: Population) -> None:
+    """Evaluate points, and keep sqp.best up to date."""
+    evaluate(run, pop, sqp.measure)
+    for i in range(pop.size):
+        if beats(pop, i, sqp.best, 0, 0.0):
+            replace(sqp.best, 0, pop, i)
+
+
+@compact
+def try_move(run: Run, sqp: Sqp, move: Floats) -> bool:
+    """Evaluate the current point plus `move` as probe 0. False if the search is over, or if a value is NaN."""
+    probe = sqp.probe
+    copy_point(probe[0], sqp.here[0])
+    for i in range(len(move)):
+        probe.x[0, sqp.free[i]] += move[i] * sqp.width[i]
+    probe.size = int(run.evals < sqp.last)
+    evaluate_for(run, sqp, probe)
+    return probe.size == 1 and probe.v[0] < UNDEFINED
+
+
+@inlined
+def _slope(ahead: float, behind: float, span: float) -> float:
+    slope = (ahead - behind) / span
+    return slope if abs(slope) < 1e150 else 0.0  # NaN and infinity say nothing, and squares must stay finite
+
+
+@compact
+def differentiate(run: Run, sqp: Sqp, spacing: float) -> None:
+    """Find all slopes from one batch of points."""
+    n, central, here, probe = len(sqp.free), spacing >= COARSE, sqp.here, sqp.probe
+    probe.size = 2 * n if central else n
+    for i in range(probe.size):
+        j = sqp.free[i % n]
+        h = max(spacing * sqp.width[i % n], 1e-15 * abs(here.x[0, j]), run.integer[j])
+        copy_point(probe[i], here[0])
+        probe.x[i, j] += -h if (i >= n if central else here.x[0, j] + h > run.upper[j]) else h
+    evaluate_for(run, sqp, probe)
+    for i in range(n):
+        base, b = (probe, n + i) if central else (here, 0)
+        span = (probe.x[i, sqp.free[i]] - base.x[b, sqp.free[i]]) / sqp.width[i]
+        sqp.slope[i] = _slope(probe.f[i], base.f[b], span)
+        for k in range(sqp.qp.m):
+            sqp.qp.rows[k, i] = _slope(probe.c[k, i], base.c[k, b], span)
+
+
+@compact
+def aim(run: Run, sqp: Sqp, band: float, rounding: float, distance: float) -> None:
+    """Set the targets inside the limits, by what this relative error in x, or a move this long, could change."""
+    for k in range(sqp.qp.m):
+        margin = 0.0
+        for i in range(len(sqp.free)):
+            margin += abs(sqp.qp.rows[k, i]) * (distance + rounding * abs(sqp.here.x[0, sqp.free[i]]) / sqp.width[i])
+        sqp.target[k] = -margin if k < run.n_ineq else max(band - margin, 0.0)
+        sqp.values[k] = sqp.here.c[k, 0]
+
+
+@inlined
+def _excess(run: Run, sqp: Sqp, k: int, value: float) -> float:
+    return max((value if k < run.n_ineq else abs(value)) - sqp.target[k], 0.0)
+
+
+@compact
+def predicted_relief(run: Run, sqp: Sqp, weight: Floats) -> float:
+    """The fall in weighted violation that the slopes predict for qp.d."""
+    relief = 0.0
+    for k in range(sqp.qp.m):
+        now = sqp.here.c[k, 0]
+        relief += weight[k] * (_excess(run, sqp, k, now) - _excess(run, sqp, k, now + dot(sqp.qp.rows[k], sqp.qp.d)))
+    return relief
+
+
+@compact
+def merit_gain(run: Run, sqp: Sqp, pop: Population) -> float:
+    """The fall in merit from the current point to member 0."""
+    gain = sqp.f_price * (sqp.here.f[0] - pop.f[0])
+    for k in range(sqp.qp.m):
+        gain += sqp.weight[k] * (_excess(run, sqp, k, sqp.here.c[k, 0]) - _excess(run, sqp, k, pop.c[k, 0]))
+    return gain
+
+
+@compact
+def start_afresh(run: Run, sqp: Sqp, radius: float) -> None:
+    """Scale everything to unit slope, and forget the curvature so that the objective's step is `radius` long."""
+    qp, scale = sqp.qp, math.sqrt(dot(sqp.slope, sqp.slope))
+    sqp.f_price = 1.0 / scale if scale > 1e-150 else 1.0
+    for k in range(qp.m):
+        scale = max(math.sqrt(dot(qp.rows[k], qp.rows[k])), _excess(run, sqp, k, sqp.here.c[k, 0]))
+        qp.price[k], sqp.weight[k] = PRICE / scale if scale > 1e-150 else 1.0, 0.0
+    for i in range(len(qp.root)):
+        clear(qp.root[i])
+        qp.root[i, i] = math.sqrt(radius)
+
+
+@compact
+def solve_for_step(run: Run, sqp: Sqp, f_price: float, force: Floats) -> None:
+    """Solve the quadratic program for qp.d, and put the Hessian times that step in `force`."""
+    qp, m = sqp.qp, sqp.qp.m
+    for k in range(m):
+        qp.limit[2 * k] = sqp.target[k] - sqp.values[k]
+        qp.limit[2 * k + 1] = -math.inf if k < run.n_ineq else -sqp.target[k] - sqp.values[k]
+    for i in range(len(force)):
+        j = sqp.free[i]
+        qp.limit[2 * (m + i)] = (run.upper[j] - sqp.here.x[0, j]) / sqp.width[i]
+        qp.limit[2 * (m + i) + 1] = (run.lower[j] - sqp.here.x[0, j]) / sqp.width[i]
+    set_multiple(qp.gradient, f_price, sqp.slope)
+    solve_program(qp)
+    set_multiple(force, -1.0, qp.gradient)
+    for k in range(m + len(force)):
+        if k < m:
+            add_multiple(force, -qp.multipliers[k], qp.rows[k])
+        else:
+            force[k - m] -= qp.multipliers[k]

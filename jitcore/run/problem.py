@@ -1,0 +1,62 @@
+"""The problem contract: minimise f in a box, with every g <= 0 and every |h| <= tolerance."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jitcore.compiler.cache import njit
+from jitcore.errors import InputError
+from jitcore.run.evaluator import Evaluator, StopFlag, call_kernel
+from jitcore.run.population import Population
+
+Array = NDArray[np.float64]
+
+
+@njit
+def _evaluate(evaluator: Evaluator, pop: Population) -> int:
+    return call_kernel(evaluator.kernel, evaluator, pop, pop.size)
+
+
+class Problem(ABC):
+    name: str
+    lower: Array
+    upper: Array
+    n_ineq: int
+    n_eq: int
+    max_evals: int  # the budget of a run that names none
+    suite: str = ""
+    instance: str | int = ""
+    best_f: float | None = None
+    tolerance: float = 1e-4
+    integrality: NDArray[np.bool_] | None = None  # integer variables have whole bounds
+
+    @property
+    def dim(self) -> int:
+        return len(self.lower)
+
+    @abstractmethod
+    def evaluator(self, stop: StopFlag) -> Evaluator:
+        """A fresh evaluator, for one run."""
+
+    @abstractmethod
+    def identity(self) -> str:
+        """A hash of the code and data that determine the problem's values."""
+
+    def compile(self) -> None:
+        """Compile now what the first run would."""
+        self.evaluator(StopFlag())
+
+    def evaluate(self, x: ArrayLike) -> tuple[Array, Array, Array]:
+        """f, g and h at each row of x, with shapes (n,), (n, n_ineq) and (n, n_eq); or at one point, without the n."""
+        points = np.asarray(x, dtype=float)
+        if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
+            raise InputError(f"x must have shape ({self.dim},) or (n, {self.dim}), not {points.shape}.")
+        pop = Population.holding(points.reshape(-1, self.dim), self.n_ineq + self.n_eq)
+        _evaluate(self.evaluator(StopFlag()), pop)
+        f, g, h = pop.f.copy(), pop.c[: self.n_ineq].T.copy(), pop.c[self.n_ineq :].T.copy()
+        return (f, g, h) if points.ndim == 2 else (f[0], g[0], h[0])
+
+    def __repr__(self) -> str:
+        instance = f", instance {self.instance}" if self.instance != "" else ""
+        return f"<{self.suite or 'problem'} {self.name}, D = {self.dim}{instance}>"

@@ -1,0 +1,1 @@
+"""What suites are written with: formulas and instances."""
