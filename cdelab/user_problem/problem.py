@@ -18,6 +18,7 @@ from cdelab.user_problem import box
 from cdelab.user_problem.calls import Caller, first_values
 from cdelab.user_problem.constraints import Layout, read_functions
 from cdelab.user_problem.kernel import Channel, Fill
+from cdelab.user_problem.search import Search
 from jitcore import Problem, StopFlag
 from jitcore.compiler import fingerprint
 from jitcore.errors import InputError
@@ -119,8 +120,6 @@ class FunctionProblem(Problem):
 
     def _solve(self, algorithm: Algorithm, settings: dict[str, Value], max_evals: int, seed: int) -> Result:
         """What `solve` does with this problem: as `minimize`, it makes no call to count and loses no batch."""
-        from cdelab.user_problem.search import Search
-
         search = Search(self, algorithm, settings, max_evals, seed)
         try:
             search.run()

@@ -8,15 +8,14 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 from cdelab.solving.registry import Algorithm
 from cdelab.solving.solver import interruptibly
 from cdelab.user_problem import box
-from cdelab.user_problem.calls import Batch
+from cdelab.user_problem.calls import Batch, Caller
 from cdelab.user_problem.constraints import Layout
-from cdelab.user_problem.kernel import Channel
-from cdelab.user_problem.problem import FunctionProblem
+from cdelab.user_problem.kernel import Channel, Fill
 from jitcore import Problem, StopFlag
 from jitcore.run.driver import Driver
 from jitcore.run.evaluator import Evaluator
@@ -24,10 +23,27 @@ from jitcore.run.parameters import Value, as_record
 from jitcore.run.problem import Array
 
 
+class Functions(Protocol):
+    """What a search needs of a `FunctionProblem`."""
+
+    lower: Array
+    upper: Array
+    integrality: Any
+    tolerance: float
+    best_f: float | None
+
+    @property
+    def dim(self) -> int: ...
+    def identity(self) -> str: ...
+    def _first_call(self, x: Array) -> tuple[Layout, Array]: ...
+    def _caller(self, layout: Layout) -> Caller: ...
+    def _channel(self, layout: Layout, stop: StopFlag, workers: Fill | None = None) -> Channel: ...
+
+
 class _Connected(Problem):
     """The problem as one run sees it."""
 
-    def __init__(self, problem: FunctionProblem, channel: Channel) -> None:
+    def __init__(self, problem: Functions, channel: Channel) -> None:
         self.lower, self.upper, self.integrality = problem.lower, problem.upper, problem.integrality
         self.tolerance, self.best_f = problem.tolerance, problem.best_f
         self.n_ineq, self.n_eq = channel.layout.n_ineq, channel.layout.n_eq
@@ -52,7 +68,7 @@ class Search:
     """`driver` holds the best point so far at any time, also after an exception from `run`."""
 
     def __init__(
-        self, problem: FunctionProblem, algorithm: Algorithm, settings: Mapping[str, Value], max_evals: int, seed: int
+        self, problem: Functions, algorithm: Algorithm, settings: Mapping[str, Value], max_evals: int, seed: int
     ) -> None:
         self.problem, self.algorithm, self.max_evals, self.seed = problem, algorithm, max_evals, seed
         self.settings, self.stop, self.timed_out = as_record(algorithm.parameters, settings), StopFlag(), False
