@@ -258,7 +258,8 @@ class Store:
         for column in plan["columns"]:
             cells = {results.cases[c["case"]]: self._cell(c["key"], c["runs"], c["seeds"]) for c in column["cells"]}
             results.add_column(column["label"], {case: cell for case, cell in cells.items() if cell is not None})
-            results.provenance[column["label"]] = {name: column[name] for name in PROVENANCE}
+            made_by = {name: column[name] for name in PROVENANCE}
+            results.provenance[column["label"]] = made_by | {"title": column.get("title", column["algorithm"])}
         return results
 
     def _cell(self, key: str, runs: list[int], seeds: list[int]) -> Cell | None:

@@ -15,12 +15,13 @@ from typing import Any
 
 import numba
 
+from cdelab.solving import metadata
+from cdelab.solving.metadata import FOLDER
 from jitcore import Parameter, Run
 from jitcore.compiler import fingerprint
 from jitcore.errors import InputError, unknown
 from jitcore.run.parameters import Value, as_record
 
-FOLDER = fingerprint.ROOT / "algorithms"
 PAPER_SPELLINGS = {
     "ECHT-ARMOR-DE": "armor-echt-de",
     "(mu+lambda)-ARMOR-CDE": "armor-mu-lambda-cde",
@@ -46,6 +47,7 @@ class Algorithm:
     series: tuple[str, ...] = field(repr=False)
     code_version: str = field(repr=False)
     search: Any = field(repr=False, compare=False)
+    title: str = field(default="", repr=False)  # the name as papers print it
 
     def settings(self, /, **overrides: object) -> dict[str, Value]:
         """The value of every parameter, checked."""
@@ -59,7 +61,7 @@ class Algorithm:
 
     def compile(self) -> None:
         """Compile now what the first run would, or load it from the cache."""
-        if not self.search.signatures:
+        if numba.extending.is_jitted(self.search) and not self.search.signatures:
             try:
                 self.search.compile((Run._numba_type_, numba.typeof(as_record(self.parameters, self.settings()))))
             except KeyError as error:  # Numba's answer to a field that `p` lacks
@@ -74,7 +76,7 @@ class Algorithm:
 
 def algorithm_names() -> list[str]:
     """The names of the algorithms in the folder `algorithms`."""
-    return sorted(_catalogue())
+    return list(metadata.catalogue())
 
 
 def load(name: "str | Path | Algorithm") -> Algorithm:
@@ -86,12 +88,18 @@ def load(name: "str | Path | Algorithm") -> Algorithm:
         if not path.is_file():
             raise InputError(f"algorithm file {str(name)!r} does not exist: give a path from {Path.cwd()}.")
         return _algorithms_in(path.resolve())[0]
-    catalogue = _catalogue()
-    spellings = {_letters(text): meant for text, meant in PAPER_SPELLINGS.items()} | {_letters(n): n for n in catalogue}
+    path = FOLDER / f"{str(name).replace('-', '_')}.py"
+    if path.stem in metadata.BUILT_IN and path.is_file():  # the usual case needs no look at the other files
+        return _algorithms_in(path)[0]
+    catalogue = metadata.catalogue()
+    spellings = {_letters(found.title): found.name for found in catalogue.values()}
+    spellings |= {_letters(text): meant for text, meant in PAPER_SPELLINGS.items()} | {
+        _letters(n): n for n in catalogue
+    }
     meant = name if name in catalogue else spellings.get(_letters(str(name)), "")
     if meant not in catalogue:
-        raise unknown("algorithm", name, sorted(catalogue))
-    return _from_file(meant, catalogue[meant])
+        raise unknown("algorithm", name, catalogue)
+    return _from_file(meant, catalogue[meant].path)
 
 
 def _from_file(name: str, path: Path | None) -> Algorithm:
@@ -100,22 +108,6 @@ def _from_file(name: str, path: Path | None) -> Algorithm:
 
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower().replace("μ", "mu").replace("λ", "lambda"))
-
-
-def _name_of(path: Path) -> str:
-    return path.stem.lower().replace("_", "-")
-
-
-def _catalogue() -> dict[str, Path]:
-    """Read as text, so that one file with a mistake in it does not stop the others from running."""
-    found: dict[str, Path] = {}
-    for path in sorted(FOLDER.glob("[!_.]*.py")):
-        text = path.read_text(encoding="utf-8", errors="replace")
-        if re.search(r"^def search\(", text, re.MULTILINE):
-            variants = re.search(r"^VARIANTS\b.*?(?=^\w|^@|\Z)", text, re.MULTILINE | re.DOTALL)
-            templates = re.findall(r"""["']([\w-]*\{\}[\w-]*)["']\s*:""", variants[0]) if variants else []
-            found |= {template.format(_name_of(path)): path for template in ("{}", *templates)}
-    return found
 
 
 def _algorithms_in(path: Path) -> list[Algorithm]:
@@ -164,17 +156,17 @@ def _execute(path: Path, helpers: list[Path]) -> ModuleType:
 
 def _describe(module: ModuleType, path: Path) -> list[Algorithm]:
     search, parameters = getattr(module, "search", None), tuple(getattr(module, "PARAMETERS", ()))
-    if not numba.extending.is_jitted(search):
-        raise InputError(f"{path} is no algorithm: it needs an `@njit def search(run, p)`. Start from a built-in file.")
+    if not callable(search):
+        raise InputError(f"{path} is no algorithm: it needs a `def search(run, p)`. Start from a built-in file.")
     for parameter in parameters:
-        parameter.checked(parameter.default, _name_of(path))
+        parameter.checked(parameter.default, metadata.name_of(path))
         if parameter.name in RESERVED or [p.name for p in parameters].count(parameter.name) > 1:
             raise InputError(f"{path}: the parameter name {parameter.name!r} is taken; choose another.")
-    paragraphs = [" ".join(text.split()) for text in (module.__doc__ or "").split("\n\n")]
-    basis = next((text.removeprefix("Basis: ") for text in paragraphs if text.startswith("Basis: ")), "not stated")
     series, version = tuple(getattr(module, "SERIES", ())), fingerprint.code_version(path)
-    found = [Algorithm(_name_of(path), path, paragraphs[0], basis, parameters, series, version, search)]
-    for template, (summary, defaults) in getattr(module, "VARIANTS", {}).items():
-        changed = tuple(replace(p, default=defaults.get(p.name, p.default)) for p in parameters)
-        found.append(replace(found[0], name=template.format(found[0].name), summary=summary, parameters=changed))
+    found = []
+    for name, title, summary, basis, defaults, _ in metadata.describe(path, vars(module)):
+        for stranger in defaults.keys() - {p.name for p in parameters}:
+            raise unknown(f"{name} parameter", stranger, [p.name for p in parameters])
+        its_own = tuple(replace(p, default=p.checked(defaults[p.name], name)) for p in parameters)
+        found.append(Algorithm(name, path, summary, basis, its_own, series, version, search, title))
     return found
