@@ -1,6 +1,7 @@
 """Official data: the download, against a server on loopback, and the places where a user may put the files."""
 
 import hashlib
+import importlib.util
 import socket
 import threading
 import warnings
@@ -117,3 +118,22 @@ def test_a_damaged_archive_is_named(serve, archive, tmp_path, monkeypatch):
     (tmp_path / cec2017._DATA.file_name).write_bytes(archive[:-1])
     with pytest.raises(InputError, match="Sept-2024.zip is not the official cec2017 data"):
         cec2017.problem(1, 10)
+
+
+@pytest.mark.parametrize(("scheme", "mend"), [("socks5", "pip install PySocks"), ("gopher", "Correct HTTPS_PROXY")])
+def test_a_proxy_that_cannot_be_used_is_not_blamed_on_the_network(serve, monkeypatch, scheme, mend):
+    if scheme == "socks5" and importlib.util.find_spec("socks"):
+        pytest.skip("PySocks is installed")
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("http_proxy", cec2017._DATA.url.replace("http", scheme).removesuffix("/data.zip"))
+    with pytest.raises(InputError, match=mend):
+        cec2017.download()
+
+
+def test_another_archive_gets_the_name_of_the_right_one(serve, tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "CEC2017 C++.zip", "w") as zipped:
+        zipped.writestr("inputData/shift_data_1.txt", "1 2 3")
+    monkeypatch.setenv("CDELAB_DATA", str(tmp_path))
+    with pytest.raises(InputError, match=r'holds "CEC2017 Matlab-Sept-2024.zip".*the C\+\+ one'):
+        cec2017.problem(1, 10, "official")

@@ -45,12 +45,10 @@ class OfficialData:
         try:
             fetch = pooch.HTTPDownloader(timeout=30)
             return Path(pooch.retrieve(self.url, f"sha256:{self.sha256}", self.file_name, folder, downloader=fetch))
-        except ValueError:
-            cause = "the file has the wrong checksum, and was not kept"
-        except OSError as error:  # the errors of requests are among them
-            cause = f"{type(error).__name__} ({error.strerror or 'the connection failed or was cut'})"
+        except (OSError, ValueError) as error:
+            advice = _download_advice(error)
         raise InputError(
-            f"could not download the {self.suite} data to {folder}: {cause}. Try again, or fetch {self.url} "
+            f"could not download the {self.suite} data to {folder}: {advice}, or fetch {self.url} "
             "by hand and set CDELAB_DATA to the folder that holds it."
         )
 
@@ -64,11 +62,9 @@ class OfficialData:
             except InputError:
                 raise InputError(f"instance must be auto, official or a number from 0, not {instance!r}.") from None
         if self.locate() is None:
-            where = f" in {os.environ['CDELAB_DATA']}" if os.environ.get("CDELAB_DATA") else ""
-            mend = f"run with --download --suite {self.suite}, or set CDELAB_DATA to a folder that holds it"
             if instance == "official":
-                raise InputError(f"the official {self.suite} data was not found{where}: {mend}.")
-            _notify_once(f"Using generated instance 0: the official {self.suite} data was not found{where}; {mend}.")
+                raise InputError(self.absence())
+            _notify_once(f"Using generated instance 0, since {self.absence()}")
             return 0
         if dim not in self.dims:
             raise InputError(
@@ -76,6 +72,15 @@ class OfficialData:
                 f"{', '.join(map(str, self.dims))}, or a generated instance such as 0."
             )
         return "official"
+
+    def absence(self) -> str:
+        """What to say when `locate` finds nothing."""
+        where = f" in {os.environ['CDELAB_DATA']}" if os.environ.get("CDELAB_DATA") else ""
+        others = " The organisers' other archives, such as the C++ one, cannot be read." if self.members else ""
+        return (
+            f"the official {self.suite} data was not found{where}: run with --download --suite {self.suite}, "
+            f'or set CDELAB_DATA to a folder that holds "{self.file_name}".{others if where else ""}'
+        )
 
     def locate(self) -> Path | None:
         """The folder of unpacked files, or the download under any name: in CDELAB_DATA, else in the cache."""
@@ -95,6 +100,17 @@ class OfficialData:
         assert place is not None, "choose() found it"
         file = place / member if place.is_dir() else place
         return _read(self, file, member, place.is_dir(), file.stat().st_mtime_ns)
+
+
+def _download_advice(error: OSError | ValueError) -> str:
+    """The cause and the mend. Every error of requests is an OSError, and those about an address are ValueErrors too."""
+    if not isinstance(error, OSError):
+        return "the file has the wrong checksum, and was not kept. Try again"
+    if "dependencies for SOCKS" in str(error):
+        return "your proxy is a SOCKS proxy, which needs the package PySocks. Run `pip install PySocks`"
+    if isinstance(error, ValueError):  # its text is left out, as it may show the proxy's password
+        return f"the proxy's address cannot be used ({type(error).__name__}). Correct HTTPS_PROXY or ALL_PROXY"
+    return f"{type(error).__name__} ({error.strerror or 'the connection failed or was cut'}). Try again"
 
 
 @cache
