@@ -6,10 +6,11 @@ for the CEC 2006 special session on constrained real-parameter optimization".
 
 import numpy as np
 
-from cec2006.problems import FORMULAS
-from cec2006.tables import BEST_F, BEST_X, BOUNDS
 from jitcore.run.problem import Array
 from jitcore.suites.formula import SuiteProblem, problem_number
+
+from .problems import FORMULAS
+from .tables import BEST_F, BEST_X, BOUNDS
 
 __all__ = ["DIMS", "NAMES", "best_x", "problem"]
 

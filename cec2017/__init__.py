@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cec2017.problems import FORMULAS
 from jitcore.errors import InputError, whole_number
 from jitcore.run.problem import Array
 from jitcore.suites.formula import SuiteProblem, problem_number
 from jitcore.suites.instances import MAX_DIM, OfficialData, random_matrix
+
+from .problems import FORMULAS
 
 __all__ = ["DIMS", "NAMES", "download", "problem"]
 

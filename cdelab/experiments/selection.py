@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import importlib
 import itertools
 import math
 import numbers
@@ -15,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from cdelab import bundled
 from cdelab.solving import registry
 from jitcore import Problem
 from jitcore.errors import InputError, unknown, whole_number
@@ -166,7 +166,7 @@ def _plain(name: str) -> str:
 def load_suite(name: str) -> ModuleType:
     if _plain(str(name)) not in SUITES:
         raise unknown("suite", str(name), SUITES)
-    return importlib.import_module(_plain(name))
+    return bundled.load(_plain(name))
 
 
 def select_problems(
