@@ -101,7 +101,7 @@ def test_the_published_evaluations_give_the_published_acceleration_rates(table, 
     [
         ("g01", [138_000, 139_000] * 25, "agrees"),  # 1.384e5, with a deviation of 4060
         ("g01", [130_000, 131_000] * 25, "better"),
-        ("g01", [130_000, 131_000] * 24 + [0, 0], "worse"),  # sooner, but not always
+        ("g01", [130_000, 131_000] * 24 + [0, 0], "better"),  # 48 of 50 is not significantly fewer than 50
         ("g01", [150_000, 151_000] * 25, "worse"),
         ("g01", [0] * 50, "worse"),
         ("g19", [0] * 50, "agrees"),  # nor did any published run succeed

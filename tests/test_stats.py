@@ -114,6 +114,25 @@ def test_ties_give_no_nan(shape):
         ((0, 0, 25, "-3.0", 0), {"cec2017_problem": "C11"}, "not comparable"),
         ((0, 0, 25, "-1.0", 0), {"cec2017_problem": "C11"}, "worse"),
         ((np.inf, np.inf, 25, "1.0", 0), {}, "worse"),
+        ((np.nan, np.nan, 25, "1.0", None), {}, "worse"),
+        # Infeasible published runs say nothing, however close their f is.
+        ((1, 0, 25, "1.0", 0), {"cec2017_problem": "C19"}, "not comparable"),
+        # Fisher's test against 25 of 25 gives p = 0.0096 for 18, and 0.022 for 19.
+        ((1, 0, 25, "1.0", 0), {"feasible_rate": 0.72, "published_feasible_rate": 1}, "worse"),
+        ((1, 0, 25, "1.0", 0), {"feasible_rate": 0.76, "published_feasible_rate": 1}, "agrees"),
+        ((9, 0, 25, "1.0", 0), {"published_feasible_rate": 0.72}, "better"),
+        ((9, 0, 25, "1.0", 0), {"published_feasible_rate": 0.76}, "worse"),
+        ((9, 0, 5, "1.0", 0), {"published_feasible_rate": 0.72}, "worse"),
+        ((0, 0, 25, "1.0", 0), {"feasible_rate": 0.96, "published_feasible_rate": 1}, "better"),
+        # Wild runs bring the means close. Then the typical run decides.
+        ((7e11, 2e12, 25, "2.82E+00", 1.6), {}, "worse"),
+        ((7e11, 2e12, 25, "2.82E+00", 1.6), {"median": 7.63}, "worse"),
+        ((7e11, 2e12, 25, "2.82E+00", 1.6), {"median": 7.62}, "agrees"),
+        ((7e11, 2e12, 25, "2.82E+00", 0.1), {"median": 0}, "better"),
+        ((7e11, 2e12, 25, "2.82E+00"), {"median": 9, "lowest": 2.83, "highest": 1e13}, "worse"),
+        ((7e11, 2e12, 25, "2.82E+00"), {"median": 9, "lowest": 2.824, "highest": 1e13}, "agrees"),
+        ((-50, 200, 25, "2.82E+00"), {"median": 1, "lowest": -1000, "highest": 2}, "better"),
+        ((20, 1, 25, "10.0", 1), {"median": 9}, "worse"),  # the means are far apart, so the mean decides
     ],
 )
 def test_agreement(arguments, options, verdict):

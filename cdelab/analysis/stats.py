@@ -15,6 +15,7 @@ from scipy import stats
 from jitcore.errors import InputError
 
 ALPHA = 0.05
+RATE_ALPHA = 0.01  # for feasible rates, in `agreement`
 ADJUSTMENTS = ("Bonferroni", "Holm", "Hochberg", "Hommel", "Holland", "Rom", "Finner", "Li")
 INFEASIBLE_AS_PUBLISHED = ("C17", "C19", "C26", "C28")  # CEC2017
 
@@ -158,27 +159,47 @@ def agreement(
     printed_mean: str,
     published_std: float | None = None,
     *,
+    median: float | None = None,
+    lowest: float = -math.inf,
+    highest: float = math.inf,
     feasible_rate: float = 1.0,
     published_feasible_rate: float | None = None,
     cec2017_problem: str = "",
     published_runs: int = 25,
 ) -> str:
-    """Judge our mean against a paper's: "agrees", "not comparable", "better" or "worse".
+    """Judge our runs against a paper's: "not comparable", "agrees", "better" or "worse" (docs/statistics.md).
 
-    `printed_mean` is text such as "1.08E+03", since its last digit sets part of the margin. `cec2017_problem`
-    ("C17") marks the cells whose published runs are infeasible; leave it empty for other suites.
+    `printed_mean` is text such as "1.08E+03", since its last digit sets part of the margin. `published_std` and
+    `published_feasible_rate` are None where the paper prints none. `cec2017_problem` ("C17") marks the cells whose
+    published runs are infeasible; leave it empty for other suites.
+
+    `median`, `lowest` and `highest` describe our runs, and keep a few wild ones from widening the margin until
+    anything agrees. Without them the mean stands in for the median, and the range is not checked.
     """
     printed = Decimal(printed_mean)
     published = float(printed)
-    half_unit = 0.5 * 10.0 ** int(printed.as_tuple().exponent) if published else 0.0
-    their_std = std if published_std is None else published_std
-    noise = 3 * math.hypot(std / math.sqrt(runs), their_std / math.sqrt(published_runs))
-    if math.isfinite(mean) and abs(mean - published) <= max(1e-8, half_unit, noise):
-        return "agrees"
     if cec2017_problem in INFEASIBLE_AS_PUBLISHED or (cec2017_problem == "C11" and published < -2):
         return "not comparable"
-    their_rate = 1.0 if published_feasible_rate is None else published_feasible_rate
-    return "better" if mean < published and feasible_rate >= their_rate else "worse"
+
+    if published_feasible_rate is not None:
+        ours, theirs = round(feasible_rate * runs), round(published_feasible_rate * published_runs)
+        if stats.fisher_exact([[ours, runs - ours], [theirs, published_runs - theirs]]).pvalue < RATE_ALPHA:
+            return "better" if feasible_rate > published_feasible_rate else "worse"
+
+    rounding = max(1e-8, 0.5 * 10.0 ** int(printed.as_tuple().exponent) if published else 0.0)
+    their_std = std if published_std is None else published_std
+    noise = 3 * math.hypot(std / math.sqrt(runs), their_std / math.sqrt(published_runs))
+    means_are_close = math.isfinite(mean) and abs(mean - published) <= max(rounding, noise)
+    median = mean if median is None else median
+    if published_std is None:
+        is_typical = lowest - rounding <= published <= highest + rounding
+    else:
+        is_typical = abs(median - published) <= 3 * published_std + rounding
+    if means_are_close and is_typical:
+        return "agrees"
+
+    is_lower = (median if means_are_close else mean) < published
+    return "better" if is_lower and (published_feasible_rate is not None or feasible_rate == 1) else "worse"
 
 
 def _hommel(p: np.ndarray) -> np.ndarray:
