@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cdelab.competition.runs import comparable_violation, full_traces
 from cdelab.experiments.results import Cell, Traces
 
 TOLERANCE = 1e-8
@@ -42,12 +43,6 @@ class Effort(NamedTuple):
     def performance(self) -> float:
         """Evaluations per run that reaches the goal: CEC2006's success performance."""
         return self.mean / self.rate if self.rate else math.nan
-
-
-def comparable_violation(fun: ArrayLike, violation: ArrayLike) -> np.ndarray:
-    """The violation, made infinite at points with a NaN so that they lose. An infeasible point's f may be unknown."""
-    f, v = np.asarray(fun, float), np.asarray(violation, float)
-    return np.where(np.isnan(v) | ((v == 0) & np.isnan(f)), np.inf, v)
 
 
 def summarise(fun: ArrayLike, violation: ArrayLike) -> Summary:
@@ -208,18 +203,6 @@ class Race:
 
         accuracy, speed = (better + clearly_better) / 2, sooner_and_not_later / 2
         return Points(accuracy + (better - accuracy).T, speed + (better - speed).T)
-
-
-def full_traces(cell: Cell, end: int) -> Traces:
-    """A cell's traces, closed by its final results if the budget `end` is not a sampling point."""
-    traces = cell.traces()
-    if len(traces.evals) and traces.evals[-1] >= end:
-        return traces
-    return Traces(
-        np.append(traces.evals, end),
-        np.column_stack([traces.fun, cell.fun]),
-        np.column_stack([traces.violation, cell.violation]),
-    )
 
 
 def _standing(fun: np.ndarray, violation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from cdelab.analysis.scores import comparable_violation, full_traces
 from cdelab.competition.rivals import Rival, read_rival
+from cdelab.competition.runs import comparable_violation, full_traces
 from cdelab.experiments.results import Case, Cell
 
 __all__ = ["Rival", "read_rival", "result_file"]
