@@ -1,17 +1,20 @@
 """Non-parametric tests for comparing algorithms, and the rule for agreement with a published mean.
 
 Every function takes plain numbers for which lower is better. `cdelab.scores` turns runs into such numbers with
-feasibility first. The tests follow Derrac, Garcia, Molina and Herrera (2011).
+feasibility first. The tests follow Derrac, Garcia, Molina and Herrera (2011). Ties are the normal case here, so
+p values come from the exact laws in `permutations` wherever those can be computed.
 """
 
 import math
 from decimal import Decimal
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special  # scipy.stats is slow to import, and every report would wait for it
 
+from cdelab.analysis import permutations
 from jitcore.errors import InputError
 
 ALPHA = 0.05
@@ -34,7 +37,16 @@ class RankTest(NamedTuple):
 
     def p_against(self, control: int) -> np.ndarray:
         """Unadjusted two-sided p values. The control's own is 1: leave it out before `adjust`."""
-        return 2 * stats.norm.sf(np.abs(self.z_against(control)))
+        return 2 * special.ndtr(-np.abs(self.z_against(control)))
+
+
+class _ExactRankTest(RankTest):
+    """For a small table, on which the normal law would call four wins out of four significant."""
+
+    law: permutations.ColumnSums | None = None
+
+    def p_against(self, control: int) -> np.ndarray:
+        return super().p_against(control) if self.law is None else self.law.p_against(control)
 
 
 class SignedRanks(NamedTuple):
@@ -50,9 +62,8 @@ class Verdict(NamedTuple):
 
 def friedman(values: ArrayLike) -> RankTest:
     """Friedman's test on a (problems, algorithms) array, corrected for ties."""
-    ranks = stats.rankdata(_matrix(values), axis=1)
+    ranks = np.array([_ranks(row) for row in _matrix(values)])
     n, k = ranks.shape
-    # SciPy's own test refuses two algorithms and gives NaN when everything ties.
     centred = ranks - (k + 1) / 2
     spread = np.sum(centred**2)
     statistic = (k - 1) * np.sum(centred.sum(axis=0) ** 2) / spread if spread else 0.0
@@ -65,10 +76,11 @@ def friedman_aligned(values: ArrayLike) -> RankTest:
     if not np.isfinite(matrix).all():
         raise InputError("values: aligned ranks need finite numbers; use friedman() for infinite ones")
     n, k = matrix.shape
-    aligned = matrix - matrix.mean(axis=1, keepdims=True)
-    aligned[np.ptp(matrix, axis=1) == 0] = 0  # the mean of equal numbers can be off by a rounding error
-    ranks = stats.rankdata(aligned).reshape(n, k)
+    rows = [list(map(_meant, row)) for row in matrix.tolist()]
+    means = [sum(row) / k for row in rows]
+    ranks = _ranks([value - mean for row, mean in zip(rows, means, strict=True) for value in row]).reshape(n, k)
     between = np.sum(ranks.sum(axis=0) ** 2) - k * n**2 * (k * n + 1) ** 2 / 4
+    # The papers' formula, which takes the sum of squares of untied ranks. Ties can only make it cautious.
     within = k * n * (k * n + 1) * (2 * k * n + 1) / 6 - np.sum(ranks.sum(axis=1) ** 2) / k
     statistic = (k - 1) * between / within if within > 0 else 0.0
     return _rank_test(ranks, statistic, math.sqrt(k * (k * n + 1) / 6))
@@ -78,7 +90,15 @@ def critical_difference(algorithms: int, problems: int, alpha: float = ALPHA) ->
     """Nemenyi's test: the least difference between two mean Friedman ranks that is significant."""
     if algorithms < 2:
         return 0.0
-    q = stats.studentized_range.ppf(1 - alpha, algorithms, np.inf) / math.sqrt(2)
+    # Bisect for the 1 - alpha quantile of the range of that many standard normal numbers.
+    z, step = np.linspace(-10, 10, 401, retstep=True)
+    weights = algorithms * step * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    low, high = 0.0, 20.0
+    while high - low > 1e-13:
+        middle = (low + high) / 2
+        below = weights @ (special.ndtr(z) - special.ndtr(z - middle)) ** (algorithms - 1)
+        low, high = (middle, high) if below < 1 - alpha else (low, middle)
+    q = high / math.sqrt(2)
     return float(q * math.sqrt(algorithms * (algorithms + 1) / (6 * problems)))
 
 
@@ -120,35 +140,28 @@ def wilcoxon(first: ArrayLike, second: ArrayLike) -> SignedRanks:
 
     The ranks of zero differences are split evenly, after dropping one if their number is odd.
     """
-    gain = _gains(first, second)
+    pairs = zip(*(values.tolist() for values in _pairs(first, second)), strict=True)
+    gain = np.array([_gain(a, b) for a, b in pairs], dtype=object)
     zeros = np.flatnonzero(gain == 0)
     gain = np.delete(gain, zeros[: len(zeros) % 2])
-    ranks = stats.rankdata(np.abs(gain))
-    shared = ranks[gain == 0].sum() / 2
-    r_plus, r_minus = float(ranks[gain > 0].sum() + shared), float(ranks[gain < 0].sum() + shared)
-    if r_plus == r_minus:
-        return SignedRanks(r_plus, r_minus, 1.0)
-    # With few problems the normal approximation overstates significance, so the exact law is used even with ties.
-    method = "exact" if len(gain) <= 50 else "approx"
-    signed = np.sign(gain) * ranks
-    return SignedRanks(r_plus, r_minus, float(stats.wilcoxon(signed, zero_method="zsplit", method=method).pvalue))
+    ranks, signs = _ranks(np.abs(gain)), (gain > 0).astype(int) - (gain < 0)
+    shared = ranks[signs == 0].sum() / 2
+    r_plus, r_minus = float(ranks[signs > 0].sum() + shared), float(ranks[signs < 0].sum() + shared)
+    return SignedRanks(r_plus, r_minus, permutations.signed_rank_p(signs * ranks))
 
 
 def rank_sum(first: ArrayLike, second: ArrayLike, alpha: float = ALPHA) -> Verdict:
     """The two-sided Wilcoxon rank-sum (Mann-Whitney) test on two algorithms' runs on one problem."""
     a, b = _vector(first, "first"), _vector(second, "second")
-    if min(a.min(), b.min()) == max(a.max(), b.max()):
-        return Verdict("=", 1.0)
-    # With ties SciPy would turn to the normal approximation, which calls three runs against three significant.
-    test = stats.mannwhitneyu(a, b, method="exact" if max(len(a), len(b)) <= 8 else "auto")
-    return _verdict(test.statistic < len(a) * len(b) / 2, float(test.pvalue), alpha)
+    ranks = _ranks(np.concatenate([a, b]))
+    return _verdict(ranks[: len(a)].mean() < ranks.mean(), permutations.rank_sum_p(ranks, len(a)), alpha)
 
 
 def sign_test(first: ArrayLike, second: ArrayLike, alpha: float = ALPHA) -> Verdict:
     """The two-sided sign test on paired runs. Tied pairs are left out."""
-    gain = _gains(first, second)
-    wins, losses = int(np.sum(gain > 0)), int(np.sum(gain < 0))
-    p = min(1.0, 2 * float(stats.binom.cdf(min(wins, losses), wins + losses, 0.5)))
+    a, b = _pairs(first, second)
+    wins, losses = int(np.sum(a < b)), int(np.sum(a > b))
+    p = min(1.0, 2 * float(special.bdtr(min(wins, losses), wins + losses, 0.5)))
     return _verdict(wins > losses, p, alpha)
 
 
@@ -176,6 +189,8 @@ def agreement(
     `median`, `lowest` and `highest` describe our runs, and keep a few wild ones from widening the margin until
     anything agrees. Without them the mean stands in for the median, and the range is not checked.
     """
+    from scipy.stats import fisher_exact
+
     printed = Decimal(printed_mean)
     published = float(printed)
     if cec2017_problem in INFEASIBLE_AS_PUBLISHED or (cec2017_problem == "C11" and published < -2):
@@ -183,7 +198,7 @@ def agreement(
 
     if published_feasible_rate is not None:
         ours, theirs = round(feasible_rate * runs), round(published_feasible_rate * published_runs)
-        if stats.fisher_exact([[ours, runs - ours], [theirs, published_runs - theirs]]).pvalue < RATE_ALPHA:
+        if fisher_exact([[ours, runs - ours], [theirs, published_runs - theirs]]).pvalue < RATE_ALPHA:
             return "better" if feasible_rate > published_feasible_rate else "worse"
 
     rounding = max(1e-8, 0.5 * 10.0 ** int(printed.as_tuple().exponent) if published else 0.0)
@@ -221,19 +236,46 @@ def _rom_factors(m: int) -> np.ndarray:
 
 
 def _rank_test(ranks: np.ndarray, statistic: float, standard_error: float) -> RankTest:
-    p = stats.chi2.sf(statistic, ranks.shape[1] - 1) if statistic > 0 else 1.0
-    return RankTest(ranks.mean(axis=0), float(statistic), float(p), standard_error)
+    law = permutations.column_sums(ranks)
+    if law is None:
+        p = special.chdtrc(ranks.shape[1] - 1, statistic) if statistic > 0 else 1.0
+        return RankTest(ranks.mean(axis=0), float(statistic), float(p), standard_error)
+    # Shuffling a row changes nothing in either statistic but the spread of the column sums.
+    test = _ExactRankTest(ranks.mean(axis=0), float(statistic), law.p(), standard_error)
+    test.law = law
+    return test
+
+
+def _ranks(values: np.ndarray | list[Fraction]) -> np.ndarray:
+    """From 1 for the lowest. Equal values share the mean of their ranks."""
+    _, level, tied = np.unique(np.asarray(values), return_inverse=True, return_counts=True)
+    return (np.cumsum(tied) - (tied - 1) / 2)[level]
+
+
+def _meant(value: float) -> Fraction:
+    """The short decimal or simple fraction that a float stands for. In floats, 0.3 - 0.2 does not tie with 0.1."""
+    if float(f"{value:.12g}") != value:
+        simple = Fraction(value).limit_denominator(10**6)
+        if abs(simple - Fraction(value)) <= 2 * math.ulp(value):
+            return simple
+    return Fraction(repr(value))
+
+
+def _gain(first: float, second: float) -> Fraction | float:
+    if first == second:  # equal infinities too
+        return 0
+    return second - first if math.isinf(first) or math.isinf(second) else _meant(second) - _meant(first)
 
 
 def _verdict(first_is_ahead: bool, p: float, alpha: float) -> Verdict:
     return Verdict("=" if p >= alpha else "+" if first_is_ahead else "-", p)
 
 
-def _gains(first: ArrayLike, second: ArrayLike) -> np.ndarray:
+def _pairs(first: ArrayLike, second: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     a, b = _vector(first, "first"), _vector(second, "second")
     if a.shape != b.shape:
         raise InputError(f"first has {len(a)} values and second has {len(b)}; a paired test needs as many of each")
-    return np.subtract(b, a, out=np.zeros(len(a)), where=a != b)  # equal infinities tie
+    return a, b
 
 
 def _vector(values: ArrayLike, name: str) -> np.ndarray:
