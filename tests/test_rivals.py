@@ -1,11 +1,15 @@
 """Competition files: ours read back, and other people's in the forms that they come in."""
 
 import io
+import pickle
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from cdelab.analysis import scores
+from cdelab.analysis.caveats import caveats
 from cdelab.competition import cec2026 as competition
 from cdelab.experiments.results import Case, Cell, Traces
 from jitcore.errors import InputError
@@ -26,6 +30,10 @@ NO_FIRST_ROW = TEXT.split("\n", 1)[1]
 
 def without_evaluations(text):
     return "".join(line.split("\t", 1)[1] for line in text.splitlines(keepends=True))
+
+
+def transposed(text):
+    return "".join(" ".join(row) + " \n" for row in zip(*map(str.split, text.splitlines()), strict=True))
 
 
 def read(folder, content, name=FILE, cases=(CASE,)):
@@ -51,6 +59,9 @@ FORMS = {
     "no first row": NO_FIRST_ROW,
     "no first column": without_evaluations(TEXT),
     "neither": without_evaluations(NO_FIRST_ROW),
+    "two rows a run, and counts": transposed(without_evaluations(NO_FIRST_ROW) + "1200 1200 1200 1200"),
+    "a last row of counts": TEXT + "1200\t1200\t0\t1200\t0\n",
+    "counts of runs that stopped early": without_evaluations(NO_FIRST_ROW) + "1200\t1200\t907\t907\n",
     "commas": TEXT.replace("\t", ","),
     "commas and spaces": TEXT.replace("\t", ", "),
     "aligned": "  " + TEXT.replace("\t", "    "),
@@ -101,8 +112,14 @@ def test_a_zip_file_with_folders_and_litter(tmp_path):
         (TEXT.replace("-1234.5", "-1,234.5"), "line 5: '-1,234.5' is not a number"),
         (TEXT.replace("9.5", "9.5x"), "line 1: '9.5x' is not a number"),
         (TEXT.replace("-1234.5", "7"), "line 5, run 1: f rises"),
-        (TEXT.replace("0.125", "NaN"), "line 3, run 1: the violation is negative or missing"),
+        (TEXT.replace("0.125", "NaN"), "line 3, run 1: the violation is missing"),
         (TEXT.replace("-3.5", "NaN"), "line 4, run 1: the violation is 0 but f is missing"),
+        (TEXT.replace("0.125", "-3000"), "signed sum of the g"),
+        (TEXT.replace("\t0\n", "\t\n"), "its last column is empty or missing"),
+        (TEXT.replace("\n", "\tNaN\n"), "its last column, number 6, is empty"),
+        (without_evaluations(TEXT).replace("\t0\n", "\t\n"), "the last run's violation is empty or missing"),
+        (transposed(without_evaluations(TEXT.replace("-1234.5", "7"))), "column 5, run 1: f rises"),
+        (transposed("1 0\n" * 300), "300 columns and no row of evaluations"),
         ("0\t4\n0\t3\n0\t2\n0\t1\n", "look swapped"),
         (TEXT.rsplit("1200", 1)[0], "--dims 30 --max-evals 900"),
         (without_evaluations(TEXT) * 2, "10 rows and no column of evaluations"),
@@ -143,3 +160,90 @@ def test_bad_sources(tmp_path):
     (tmp_path / "cut.zip").write_bytes(packed.getvalue()[:-30])
     with pytest.raises(InputError, match="cannot unpack"):
         competition.read_rival(tmp_path / "cut.zip", [CASE])
+
+
+@pytest.mark.parametrize("names", ["RDEx_{}F7_D30.txt", "RDEx_D30_{}7.txt", "RDEx_{}7_30.txt"])
+def test_rdexs_other_files_are_passed_over(tmp_path, names):
+    for side in ("f_", "C_"):
+        (tmp_path / names.format(side)).write_text("4 3 2 1 1200\n4 3 2 1 1200\n")
+    rival = read(tmp_path, FORMS["two rows a run, and counts"], names.format(""))
+    assert rival.name == "RDEx"
+    assert_expected(rival)
+
+
+@pytest.mark.parametrize("labels", [["300 ", "600 ", "900 ", "1200 "], [""] * 4])
+def test_rde26s_export_is_moved_back_by_one_point_with_a_warning(tmp_path, labels):
+    rows = [*without_evaluations(TEXT).replace("\t", " ").splitlines()[2:], "NaN 1200 NaN 1200"]
+    cell = read(tmp_path, "\n".join(map(str.__add__, labels, rows))).cells[CASE]
+    np.testing.assert_equal(cell.traces().fun[:, 1:], np.array(FUN)[:, 1:])
+    assert cell.first_feasible.tolist() == [900, 600]
+    assert "infeasible runs can look feasible" in caveats({CASE: {"Team": cell}})[0]
+
+
+def test_a_whole_number_that_stays_is_a_result_and_not_a_count(tmp_path):
+    assert read(tmp_path, "1200 0\n" * 4).cells[CASE].fun.tolist() == [1200]
+
+
+def stuck_at(violation):
+    """Two runs, as CL-SRDE writes them."""
+    return f"0.5 {violation} 0.5 {violation} \r\n" * 4
+
+
+def ours(violations):
+    trace = np.array([violations] * 2, float)
+    return Cell.from_arrays([1, 1], trace[:, -1], traces=Traces(np.arange(300, 1201, 300), np.ones((2, 4)), trace))
+
+
+@pytest.mark.parametrize("printed", ["42749.816", "42749.8161397", "42749.81613974721", "21374.9"])
+def test_the_least_violation_of_c19_is_a_tie_in_either_convention(tmp_path, printed):
+    case = replace(CASE, problem="C19")
+    name, cells = read(tmp_path, stuck_at(printed), "CL-SRDE_F19_D30.txt", [case])
+    assert name == "CL-SRDE"
+    assert scores.cec2026_points([ours([21374.9080698736] * 4), cells[case]]).share[0, 1] == 0.5
+
+
+@pytest.mark.parametrize(
+    ("k", "telling", "stated", "mean", "remark"),
+    [
+        (19, 42749.816, "auto", 2, "as its results on C19 show"),
+        (28, 42990.1, "auto", 2, "as its results on C28 show"),
+        (17, 31, "auto", 2, "as its results on C17 show"),
+        (26, 29, "auto", 2, "as its results on C26 show"),
+        (28, 21490.3, "auto", 12, ""),
+        (17, 15.5, "auto", 12, ""),
+        (17, 250, "auto", 12, "sums would change the comparison on C06"),
+        (19, "damaged", "auto", 12, "sums would change the comparison on C06"),
+        (17, 250, "mean", 12, ""),
+        (17, 250, "sum", 2, "divided by the number of constraints"),
+        (19, 42749.816, "mean", 12, "as you asked, but its results on C19 are sums"),
+    ],
+)
+def test_sums_are_detected_or_stated_or_warned_of(tmp_path, k, telling, stated, mean, remark):
+    case = replace(CASE, problem="C06")  # six constraints
+    (tmp_path / f"X_F{k}_D30.txt").write_text(stuck_at(telling))
+    (tmp_path / "X_F6_D30.txt").write_text(stuck_at(12))
+    cell = pickle.loads(pickle.dumps(competition.read_rival(tmp_path, [case], stated).cells[case]))
+    assert cell.violation.tolist() == [mean] * 2 and np.all(cell.traces().violation == mean)
+    said = caveats({case: {"ours": ours([5] * 4), "X": cell}})
+    assert len(said) == bool(remark) and remark in "".join(said)
+
+
+@pytest.mark.parametrize(
+    ("problem", "our_violations", "decides"),
+    [
+        ("C06", [1] * 4, False),
+        ("C06", [20] * 4, False),
+        ("C06", [5] * 4, True),
+        ("C06", [5, 5, 0, 0], True),  # only the speed changes
+        ("C01", [5] * 4, False),  # one constraint
+    ],
+)
+def test_an_unknown_convention_is_mentioned_only_where_it_decides(tmp_path, problem, our_violations, decides):
+    case = replace(CASE, problem=problem)
+    cell = read(tmp_path, stuck_at(12), f"X_{problem}.txt", [case]).cells[case]
+    assert len(caveats({case: {"ours": ours(our_violations), "X": cell}})) == decides
+
+
+def test_an_unknown_word_for_the_convention_is_refused(tmp_path):
+    with pytest.raises(InputError, match="auto, mean, sum"):
+        competition.read_rival(tmp_path, [CASE], "total")

@@ -1,0 +1,86 @@
+"""Some entrants report the sum of the constraints' violations, where the rules ask for the mean."""
+
+import math
+from dataclasses import dataclass
+from importlib import import_module
+from typing import NamedTuple
+
+import numpy as np
+
+from cdelab.experiments.results import Case, Cell, Traces
+
+CHOICES = ("auto", "mean", "sum")
+TELLING = ("C19", "C28", "C17", "C26")  # CEC2017 problems with two constraints and a known least violation
+
+
+class Reading(NamedTuple):
+    """An entry as its files stand."""
+
+    name: str
+    cells: dict[Case, Cell]
+    convention: str = ""  # "mean" or "sum", where the files show which
+    evidence: str = ""  # the problem that shows it
+    remarks: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RivalCell(Cell):
+    """A cell that carries what must be said about it, wherever it is compared."""
+
+    remarks: tuple[str, ...] = ()  # each follows the column's name
+    may_be_sums: bool = False
+
+
+def shown_by(case: Case, violation: np.ndarray) -> str:
+    """The convention, "mean" or "sum", that final violations on a `TELLING` problem give away; or else ""."""
+    if case.problem in ("C19", "C28"):
+        # Anywhere in the box, the sum is within 1% of its least value.
+        for convention, least in (("sum", _least_sum(case)), ("mean", _least_sum(case) / 2)):
+            if np.all(np.abs(violation / least - 1) < 0.02):
+                return convention
+        return ""
+    # On C17 and C26, g is at least D - 1. Runs that satisfy h end with g = D - 1 or D + 1.
+    if np.any((violation > 0) & (violation < case.dim - 1.001)):
+        return "mean"
+    return "sum" if np.mean(np.abs(np.abs(violation - case.dim) - 1) < 0.001) > 0.5 else ""
+
+
+def as_means(reading: Reading, stated: str) -> dict[Case, Cell]:
+    convention = reading.convention if stated == "auto" else stated
+    remarks = list(reading.remarks)
+    if reading.convention not in ("", convention):
+        shown = f"its results on {reading.evidence} are" if reading.evidence else "cdelab wrote them as"
+        remarks.append(f"its violations are read as {stated}s, as you asked, but {shown} {reading.convention}s.")
+    elif convention == "sum":
+        shown = f", as its results on {reading.evidence} show" if stated == "auto" else ""
+        remarks.append(f"its files give sums of violations{shown}. Each is divided by the number of constraints.")
+    cells = {case: rescaled(cell, case, convention == "sum") for case, cell in reading.cells.items()}
+    return {
+        case: RivalCell(**vars(cell), remarks=tuple(remarks), may_be_sums=not convention)
+        for case, cell in cells.items()
+    }
+
+
+def rescaled(cell: Cell, case: Case, are_sums: bool) -> Cell:
+    """The cell with mean violations, given whether it now has sums."""
+    evals, fun, violation = cell.traces()
+    count = _constraints(case) if are_sums else 1
+    means = violation / count
+    if case.suite == "cec2017" and case.problem in ("C19", "C28"):
+        # Good runs all end at the least violation. It is so large that printing it moves it by more than a tie allows.
+        least, printed = _least_sum(case) / 2, np.unique(violation).tolist()
+        digits = next((d for d in range(6, 17) if all(float(f"{v:.{d}g}") == v for v in printed)), 17)
+        if digits <= 12:
+            means[violation == float(f"{least * count:.{digits}g}")] = least
+    return Cell.from_arrays(cell.fun, means[:, -1], traces=Traces(evals, fun, means))
+
+
+def _least_sum(case: Case) -> float:
+    """g1 of C19 and C28 at y = 0, where g2 is satisfied."""
+    return 10 * (case.dim - 1) * math.expm1(5)
+
+
+def _constraints(case: Case) -> int:
+    suite = import_module(case.suite)
+    problem = suite.problem(case.problem, 10, 0) if case.suite == "cec2017" else suite.problem(case.problem)
+    return max(1, problem.n_ineq + problem.n_eq)

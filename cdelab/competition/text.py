@@ -1,0 +1,91 @@
+"""A table of numbers from a text file, in any of the encodings and spellings that people's programs write."""
+
+import codecs
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from cdelab.competition.entry import File
+from jitcore.errors import InputError
+
+MAX_FILE_BYTES = 50_000_000  # a real file has about 1 MB
+NO_VALUE = re.compile(r"|n/?a|#n/a|#num!|none|null|-|[-+]?nan\(ind\)|[-+]?1\.#(ind|qnan)0*", re.IGNORECASE)
+
+
+def read_table(file: File) -> tuple[np.ndarray, list[int]]:
+    """A file's numbers, and the line that each row stands on."""
+    if file.size > MAX_FILE_BYTES:
+        raise InputError(f"it is larger than {MAX_FILE_BYTES // 10**6} MB, the limit for one problem's results")
+    rows: list[list[float]] = []
+    lines: list[int] = []
+    for line, fields in _split(_decode(file.read())):
+        try:
+            row = list(map(float, fields))
+        except ValueError:
+            values = [_number(field) for field in fields]
+            if not rows and _is_heading(fields):
+                continue
+            if bad := _bad(fields):
+                raise InputError(
+                    f"line {line}: {bad[0].strip()[:30]!r} is not a number; write plain ones, such as 1234.5 or NaN"
+                ) from None
+            row = [value for value in values if value is not None]
+        if not rows and len(row) > 2 and row in (list(range(len(row))), list(range(1, len(row) + 1))):
+            continue  # a header that numbers the columns
+        rows.append(row)
+        lines.append(line)
+    if not rows:
+        raise InputError("it holds no rows of numbers; save the results as plain text")
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    for line, row in zip(lines, rows, strict=True):
+        if len(row) != width:
+            raise InputError(f"line {line} has {len(row)} values and most lines have {width}; is the file complete?")
+    return np.array(rows), lines
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", "replace")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    if data.count(0) > len(data) / 3:  # UTF-16 without its mark
+        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be", "replace")
+    return data.decode("utf-8-sig", "replace")  # a legacy code page can only affect a header
+
+
+def _split(text: str) -> Iterator[tuple[int, list[str]]]:
+    """The numbered lines that hold anything, as fields with decimal points."""
+    text = text.replace("\u2212", "-").replace("\xa0", " ").replace('"', "").replace("\x1a", "").replace("\ufeff", "")
+    lines = [(i, line) for i, line in enumerate(text.splitlines(), 1) if not line.lstrip().startswith(("#", "%"))]
+    lines = [(i, line) for i, line in lines if line.strip(" \t,;|")]
+    sample = lines[len(lines) // 2 :][-3:]
+    separator = next((s for s in ";|\t" if all(s in line.strip() for _, line in sample)), None)
+    if separator is None and any(re.search(r",\D|\D,|^\S*,\S*$", line.strip()) for _, line in sample):
+        separator = ","
+    # "1,5" is a decimal only where the data has no point and nothing like the thousands of "600,000".
+    data = "\n".join(line for _, line in lines[len(lines) // 2 :])
+    decimal_comma = separator != "," and "," in data and "." not in data
+    decimal_comma = decimal_comma and not re.search(r"^\s*[1-9]\d{0,2},\d00\b", data, re.MULTILINE)
+    for i, line in lines:
+        line = line.rstrip(" \t,;|")
+        yield i, (line.replace(",", ".") if decimal_comma else line).split(separator)
+
+
+def _number(field: str) -> float | None:
+    try:
+        return float(field)
+    except ValueError:
+        return np.nan if NO_VALUE.fullmatch(field.strip()) else None
+
+
+def _bad(fields: list[str]) -> list[str]:
+    return [field for field in fields if _number(field) is None]
+
+
+def _is_heading(fields: list[str]) -> bool:
+    """Whether a line is a title or a header, rather than data with a faulty value."""
+    words = [field for field in _bad(fields) if not re.fullmatch(r"[-+\d.,eE ]+", field)]
+    rest = [field.strip() for field in fields if field not in words and field.strip()]
+    return bool(words) and (len(words) >= len(rest) or all(field.isdigit() for field in rest))

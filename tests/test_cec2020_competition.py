@@ -1,0 +1,140 @@
+"""The CEC2020 competition: its score against the organisers' figures, its files, and its tables."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cdelab.analysis import cec2020_score
+from cdelab.competition import cec2020
+from cdelab.competition.rivals import read_rival
+from cdelab.experiments.results import Case, Cell, Results, Traces
+from jitcore.errors import InputError
+
+DIMS = [9, 11, 7, 6, 9, 38, 48, 2, 3, 3, 7, 7, 5, 10, 7, 14, 3, 4, 4, 2, 5, 9, 5, 7, 4, 22, 10, 10, 4, 3, 4, 5, 30]
+DIMS += [118, 153, 158, 126, 126, 126, 76, 74, 86, 86, 30, 25, 25, 25, 30, 30, 30, 59, 59, 59, 59, 64, 64, 64]
+CASES = [Case("cec2020", f"RC{k:02}", dim, "official", cec2020.budget(dim)) for k, dim in enumerate(DIMS, 1)]
+RC05 = CASES[4]
+PUBLISHED = {  # best, mean, median and total; to four decimals, the output of the organisers' ranking program
+    "SASS": (0.088280, 0.060594, 0.074905, 0.077300),
+    "COLSHADE": (0.080514, 0.166349, 0.102995, 0.110761),
+    "sCMAgES": (0.141393, 0.199784, 0.203141, 0.171260),
+    "BPMAgES": (0.206052, 0.251844, 0.267520, 0.232083),
+    "EnMODE": (0.279126, 0.259705, 0.276417, 0.272758),
+    "VMCH": (0.298905, 0.251265, 0.257760, 0.276384),
+    "DEQL": (0.576253, 0.563835, 0.539414, 0.565160),
+    "FCHA": (0.827463, 0.898069, 0.884843, 0.860121),
+}
+FUN = np.array([[np.inf, *range(9, 0, -1)], np.linspace(-40, -400, 10)])
+VIOLATION = np.array([[4, 2, 0.5, 0, 0, 0, 0, 0, 0, 0], np.linspace(2.5, 0.25, 10)])
+
+
+def column_of(cells):
+    results = Results()
+    results.add_column("mine", cells)
+    return results
+
+
+def test_the_score_gives_all_32_published_figures():
+    pools = [[cec2020.entrant_runs(name, case.problem) for name in PUBLISHED] for case in CASES]
+    for score, published in zip(cec2020_score.weighted_scores(pools, DIMS), PUBLISHED.values(), strict=True):
+        assert (*score, score.total) == pytest.approx(published, abs=5e-7)
+    assert 25 * sum(case.max_evals for case in CASES) == 492_500_000
+
+
+def test_the_score_by_hand():
+    runs = [(1, 0), (3, 0), (-9, 2), (np.nan, 0), (np.nan, 1), (0, np.inf)]
+    small, large = [Cell.from_arrays(*run) for run in runs], [Cell.from_arrays(5, 0)] * 6
+    totals = [score.total for score in cec2020_score.weighted_scores([small, large], [10, 31])]
+    assert totals == pytest.approx(np.array([0, 0.5, 1, 1, 0.75, 1]) / 4)
+
+
+def test_a_copy_of_an_entrant_shares_its_place():
+    placing = cec2020_score.place(column_of({c: cec2020.entrant_runs("colshade", c.problem) for c in CASES}), "mine")
+    assert (placing.place, placing.score) == (2, placing.entrants["COLSHADE"])
+    said = " ".join(placing.caveats)
+    assert all(word in said for word in ("digits", "RC22, RC28, RC30", "gradients"))
+    assert not any(word in said for word in ("covers", "25 runs", "budget"))
+
+
+def test_levelling_removes_printed_digits_and_older_problems():
+    short = replace(CASES[19], max_evals=500)
+    results = column_of({short: Cell.from_arrays(263.8958434, 0), CASES[27]: Cell.from_arrays(16958.2023, 0)})
+    exact, levelled = (cec2020_score.place(results, "mine", levelled=choice) for choice in (False, True))
+    assert exact.place > 5 and (levelled.place, levelled.cases) == (1, [short])
+    assert all(word in " ".join(exact.caveats) for word in ("2 of the competition's 57", "25 runs", "budget"))
+
+
+def test_bad_requests_are_refused():
+    assert cec2020.entrant_runs("SASS", 5).key == cec2020.entrant_runs("sass", "rc05").key
+    for call in (
+        lambda: cec2020.entrant_runs("nobody", 5),
+        lambda: cec2020.entrant_runs("SASS", 58),
+        lambda: cec2020_score.place(column_of({}), "mine"),
+    ):
+        with pytest.raises(InputError):
+            call()
+
+
+def submit(folder, name="X_RC05_{}.txt", fun=FUN, violation=VIOLATION, **form):
+    for kind, table in (("F", fun), ("CV", violation)):
+        np.savetxt(folder / name.format(kind), table.T, **form)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("entrant", "name", "form"),
+    [
+        ("COLSHADE", "COLSHADE_RC05_{}.txt", {"fmt": "%.10e"}),
+        ("SASS", "SASS_RC5_{}.txt", {"fmt": "%16.7e", "delimiter": "", "newline": "\r\n"}),
+        ("EnMODE", "EnMODE_RC5__{}.txt", {"fmt": "%16.7e", "delimiter": "", "newline": "\r\n"}),
+        ("sCMAgES", "sCMAgES5_{}.txt", {"fmt": "%16.7e", "delimiter": "", "newline": "\r\n"}),
+        ("BiPopEpsMAgES", "BiPopEpsMAgES_RC05_{}-wbC.txt", {"fmt": "%.8f"}),
+        ("de2_F=0.5", "de2_F=0.5_RC05_{}.txt", {}),
+    ],
+)
+def test_every_submitted_spelling_is_read(tmp_path, entrant, name, form):
+    rival = read_rival(submit(tmp_path, name, **form), [RC05])
+    assert rival.name == entrant
+    np.testing.assert_equal(tuple(rival.cells[RC05].traces()), (np.arange(1, 11) * 10_000, FUN, VIOLATION))
+
+
+def test_a_run_whose_violation_rises_ends_at_its_last_row(tmp_path):
+    rising = VIOLATION.copy()
+    rising[0, -1] = 1
+    cell = read_rival(submit(tmp_path, violation=rising), [RC05]).cells[RC05]
+    assert cell.traces().violation[0].tolist() == [4, 2] + [1] * 8
+    assert (cell.fun[0], cell.first_feasible[0]) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("tables", "case", "message"),
+    [
+        ({"fun": FUN[:, 1:]}, RC05, "X_RC05_F.txt: it has 9 rows"),
+        ({"fun": FUN[:1]}, RC05, "has 1 runs and X_RC05_CV.txt has 2"),
+        ({"fun": VIOLATION, "violation": FUN}, RC05, "line 1, run 2: the violation is negative"),
+        ({"fun": np.vstack([np.arange(1, 11), FUN])}, RC05, "labels the rows"),
+        ({"name": "X_{}.txt"}, RC05, "like NAME_RC05_F.txt"),
+        ({}, CASES[0], "no file for RC01"),
+        ({}, replace(RC05, max_evals=500), "leave out --max-evals"),
+        ({}, replace(RC05, suite="cec2017"), "--suite cec2020"),
+    ],
+)
+def test_a_bad_entry_is_refused_with_its_fault(tmp_path, tables, case, message):
+    with pytest.raises(InputError, match=message):
+        read_rival(submit(tmp_path, **tables), [case])
+
+
+def test_half_an_entry_and_two_entries_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"violations \(_CV\) is missing"):
+        read_rival(submit(tmp_path) / "X_RC05_F.txt", [RC05])
+    with pytest.raises(InputError, match="one entrant's files at a time"):
+        read_rival(submit(tmp_path, "Y5_{}.txt"), [RC05])
+
+
+def test_our_files_never_credit_a_checkpoint_with_a_later_sample():
+    evals = np.arange(90, 501, 90)
+    cell = Cell.from_arrays([-500], [0], traces=Traces(evals, -evals[None], np.array([[0.5, 0, 0, 0, 0]])))
+    f, v = (cec2020.result_file(cell, replace(RC05, max_evals=500), kind).split() for kind in ("F", "CV"))
+    assert f == ["NaN", *(f"-{n}.0" for n in (90, 90, 180, 180, 270, 270, 360, 450, 500))]
+    assert v == ["Inf", "0.5", "0.5", *["0.0"] * 7]
