@@ -200,6 +200,7 @@ def test_the_least_violation_of_c19_is_a_tie_in_either_convention(tmp_path, prin
     name, cells = read(tmp_path, stuck_at(printed), "CL-SRDE_F19_D30.txt", [case])
     assert name == "CL-SRDE"
     assert scores.cec2026_points([ours([21374.9080698736] * 4), cells[case]]).share[0, 1] == 0.5
+    assert ("so few digits" in " ".join(caveats({case: {name: cells[case]}}))) == (len(printed) < 14)
 
 
 @pytest.mark.parametrize(

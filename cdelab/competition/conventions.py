@@ -54,6 +54,8 @@ def as_means(reading: Reading, stated: str) -> dict[Case, Cell]:
     elif convention == "sum":
         shown = f", as its results on {reading.evidence} show" if stated == "auto" else ""
         remarks.append(f"its files give sums of violations{shown}. Each is divided by the number of constraints.")
+    if rounded := [c.problem for c, cell in reading.cells.items() if _too_few_digits(c, cell.traces().violation)]:
+        remarks.append(f"its violations on {', '.join(rounded)} have so few digits that rounding can decide points.")
     cells = {case: rescaled(cell, case, convention == "sum") for case, cell in reading.cells.items()}
     return {
         case: RivalCell(**vars(cell), remarks=tuple(remarks), may_be_sums=not convention)
@@ -66,13 +68,18 @@ def rescaled(cell: Cell, case: Case, are_sums: bool) -> Cell:
     evals, fun, violation = cell.traces()
     count = _constraints(case) if are_sums else 1
     means = violation / count
-    if case.suite == "cec2017" and case.problem in ("C19", "C28"):
-        # Good runs all end at the least violation. It is so large that printing it moves it by more than a tie allows.
-        least, printed = _least_sum(case) / 2, np.unique(violation).tolist()
-        digits = next((d for d in range(6, 17) if all(float(f"{v:.{d}g}") == v for v in printed)), 17)
-        if digits <= 12:
-            means[violation == float(f"{least * count:.{digits}g}")] = least
+    if digits := _too_few_digits(case, violation):
+        least = _least_sum(case) / 2
+        means[violation == float(f"{least * count:.{digits}g}")] = least
     return Cell.from_arrays(cell.fun, means[:, -1], traces=Traces(evals, fun, means))
+
+
+def _too_few_digits(case: Case, violation: np.ndarray) -> int:
+    """On C19 and C28, the digits printed if their rounding would break the tie at the least violation; or else 0."""
+    if case.problem not in ("C19", "C28"):
+        return 0
+    printed = np.unique(violation).tolist()
+    return next((digits for digits in range(6, 13) if all(float(f"{v:.{digits}g}") == v for v in printed)), 0)
 
 
 def _least_sum(case: Case) -> float:
