@@ -35,11 +35,12 @@ def _is_ours(package: str) -> bool:
 
 if TYPE_CHECKING:
     import cec2017
+    import cec2020
     import plots
     from algorithms import armor, slshade_pps
     from plots import papers as paper_plots
 
-    __all__ = ["armor", "cec2017", "load", "paper_plots", "plots", "slshade_pps"]
+    __all__ = ["armor", "cec2017", "cec2020", "load", "paper_plots", "plots", "slshade_pps"]
 else:
 
     def __getattr__(name: str) -> ModuleType:

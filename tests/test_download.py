@@ -15,6 +15,7 @@ import pytest
 from scipy.io import savemat
 
 import cec2017
+import cec2020
 from cdelab import InputError
 from jitcore.suites import instances
 
@@ -55,7 +56,7 @@ def serve(archive, tmp_path, monkeypatch):
     monkeypatch.setattr(instances, "cache_folder", lambda: tmp_path / "cache")
     monkeypatch.delenv("CDELAB_DATA", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    instances._notify_once.cache_clear()
+    instances.notify_once.cache_clear()
     yield lambda body: sent.update(body=body)
     server.shutdown()
     server.server_close()
@@ -137,3 +138,23 @@ def test_another_archive_gets_the_name_of_the_right_one(serve, tmp_path, monkeyp
     monkeypatch.setenv("CDELAB_DATA", str(tmp_path))
     with pytest.raises(InputError, match=r'holds "CEC2017 Matlab-Sept-2024.zip".*the C\+\+ one'):
         cec2017.problem(1, 10, "official")
+
+
+def text_archive():
+    """Made-up files with the layout of CEC2020's: tabs, blanks and CRLF."""
+    content = BytesIO()
+    with zipfile.ZipFile(content, "w") as zipped:
+        for stem, (rows, columns) in cec2020._SHAPES.items():
+            text = "".join(f"  {row + 1}.0e+00\t" * columns + "\r\n" for row in range(rows))
+            zipped.writestr(f"{cec2020._DATA.folder_in_archive}/Function{stem}.txt", text)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("archive", [text_archive()], ids=["text"])
+def test_the_download_brings_cec2020_to_57_problems(serve, monkeypatch):
+    served = {field: getattr(cec2017._DATA, field) for field in ("url", "sha256", "size")}
+    monkeypatch.setattr(cec2020, "_DATA", replace(cec2020._DATA, **served))
+    assert len(cec2020.available(notice=False)) == 40
+    assert cec2020.download().name == "SOFTWARE.zip"
+    assert cec2020.available() == cec2020.NAMES
+    np.testing.assert_array_equal(cec2020.problem(51).matrices[0][:, :7], [range(1, 8)] * 59)

@@ -1,7 +1,8 @@
 """Benchmark problems as formulas on Lanes, which evaluate eight points at a time.
 
 A formula takes the shifted point y, where y[i] holds coordinate i of all eight points, and the instance. It returns
-f and the tuples of g and of h. A point's values do not depend on the batch it came in.
+f, g and h. Each of g and h is a tuple or, where there are many, a slice of the work space `instance.z`. A point's
+values do not depend on the batch it came in.
 """
 
 import hashlib
@@ -18,7 +19,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from jitcore.compiler import fingerprint
-from jitcore.compiler.cache import inlined, njit
+from jitcore.compiler.cache import njit
 from jitcore.compiler.hints import blocks
 from jitcore.compiler.lanes import DOUBLES, I64, WIDTH, Lanes, Vector, fma, lanes_type, load, store, transposed
 from jitcore.compiler.structs import field_words, padded_copy, padded_zeros
@@ -28,7 +29,7 @@ from jitcore.run.population import Population
 from jitcore.run.problem import Array, Problem
 
 Instance: TypeAlias = Evaluator
-Values: TypeAlias = tuple[Lanes, tuple[Lanes, ...], tuple[Lanes, ...]]
+Values: TypeAlias = tuple[Lanes, tuple[Lanes, ...] | Vector, tuple[Lanes, ...] | Vector]
 
 
 @njit(inline="always")
@@ -91,31 +92,44 @@ def _evaluate_blocks(instance: Instance, pop: Population, n: int) -> int:
 
 
 @intrinsic
-def _store_constraints(typingctx: Any, pop: Any, first: Any, constraints: Any) -> Any:
+def _store_constraints(typingctx: Any, pop: Any, first: Any, first_row: Any, constraints: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address, _, _, stride = field_words(builder, pop, values[0], "c", 4)
-        for k, value in enumerate(cgutils.unpack_tuple(builder, values[2], len(constraints))):
-            place = builder.add(builder.add(address, builder.mul(stride, I64(k))), builder.mul(values[1], I64(8)))
-            lanes = context.cast(builder, value, constraints[k], lanes_type)
+        start = builder.add(address, builder.add(builder.mul(values[1], I64(8)), builder.mul(values[2], stride)))
+
+        def put(k: Any, lanes: Any) -> None:
+            place = builder.add(start, builder.mul(stride, k))
             builder.store(lanes, builder.inttoptr(place, DOUBLES.as_pointer()), align=8)
 
-    return types.none(pop, types.int64, constraints), lower
+        if isinstance(constraints, types.Array):
+            vector = context.make_array(constraints)(context, builder, values[3])
+            with cgutils.for_range(builder, vector.nitems) as loop:
+                put(loop.index, builder.load(builder.gep(vector.data, [loop.index])))
+        else:
+            for k, value in enumerate(cgutils.unpack_tuple(builder, values[3], len(constraints))):
+                put(I64(k), context.cast(builder, value, constraints[k], lanes_type))
+
+    return types.none(pop, types.int64, types.int64, constraints), lower
 
 
 class Formula:
-    """A problem's function and its counts of constraints. Make one with `@formula`, at the top level of a module."""
+    """A problem's function and its counts of constraints. Make one with `@formula`, at the top level of a module.
 
-    def __init__(self, function: Callable[[Vector, Instance], Values], n_ineq: int, n_eq: int) -> None:
-        self.function, self.n_ineq, self.n_eq = function, n_ineq, n_eq
+    `work` is how many entries of `instance.z` the function needs, if that is more than one for each coordinate.
+    """
+
+    def __init__(self, function: Callable[[Vector, Instance], Values], n_ineq: int, n_eq: int, work: int = 0) -> None:
+        self.function, self.n_ineq, self.n_eq, self.work = function, n_ineq, n_eq, work
         self.path = fingerprint.read(function.__code__.co_filename).path
-        values_at = inlined(function)
+        values_at = njit(function, forceinline=True, no_cpython_wrapper=True)
 
         def kernel(instance: Instance, pop: Population, first: int) -> int:
             f, g, h = values_at(instance.y[: len(instance.shift)], instance)
             if len(g) != n_ineq or len(h) != n_eq:
                 raise ValueError("the formula returns other counts of constraints than it declares")
             store(pop.f, first, f)
-            _store_constraints(pop, first, g + h)
+            _store_constraints(pop, first, 0, g)
+            _store_constraints(pop, first, n_ineq, h)
             return 0
 
         kernel.__qualname__ = f"kernel_{function.__module__}_{function.__name__}".replace(".", "_")
@@ -144,17 +158,18 @@ class SuiteProblem(Problem):
     instance: str | int = "official"
     best_f: float | None = None
     shift: Array | None = None
-    matrices: Sequence[Array] = ()
+    matrices: Sequence[Array] = ()  # rotations or a table of data, all of one shape
 
     def __post_init__(self) -> None:
         self.n_ineq, self.n_eq = self.formula.n_ineq, self.formula.n_eq
 
     @cached_property
     def _stacked_matrices(self) -> Array:
-        rows = -(-self.dim // WIDTH) * WIDTH
-        stack = np.zeros((len(self.matrices) * rows, self.dim))
+        height, width = np.shape(self.matrices[0]) if len(self.matrices) else (0, self.dim)
+        rows = -(-height // WIDTH) * WIDTH
+        stack = np.zeros((len(self.matrices) * rows, width))
         for k, M in enumerate(self.matrices):
-            stack[k * rows : k * rows + self.dim] = M
+            stack[k * rows : k * rows + height] = M
         return stack
 
     def evaluator(self, stop: StopFlag) -> Evaluator:
@@ -167,7 +182,7 @@ class SuiteProblem(Problem):
             shift=padded_zeros(self.dim) if self.shift is None else padded_copy(self.shift),
             matrices=self._stacked_matrices,
             y=padded_zeros(rows, WIDTH),
-            z=padded_zeros(rows, WIDTH),
+            z=padded_zeros(max(rows, self.formula.work), WIDTH),
         )
 
     def identity(self) -> str:
@@ -180,7 +195,8 @@ class SuiteProblem(Problem):
 
 def problem_number(k: object, names: Sequence[str], suite: str) -> int:
     """The number, from 1, of a problem given as 7, "7", "C07" or "c7"."""
-    match = re.fullmatch(rf"{names[0][0]}?0*(\d{{1,4}})", str(k).strip(), re.IGNORECASE)
+    prefix = names[0].rstrip("0123456789")
+    match = re.fullmatch(rf"(?:{prefix})?0*(\d{{1,4}})", str(k).strip(), re.IGNORECASE)
     if match and 1 <= int(match[1]) <= len(names):
         return int(match[1])
     raise unknown(f"{suite} problem", k, names)

@@ -1,4 +1,4 @@
-"""Where a suite's shifts and matrices come from: the organisers' files, or a generator."""
+"""Where a suite's shifts, matrices and tables come from: the organisers' files, or a generator."""
 
 import hashlib
 import os
@@ -20,12 +20,12 @@ MAX_DIM = 1000
 
 
 class InstanceNotice(UserWarning):
-    """The official instance is absent, so a generated one is used."""
+    """The official instance is absent, so a generated one is used or the problems that need it are left out."""
 
 
 @dataclass(frozen=True)
 class OfficialData:
-    """One download, which is a .mat file or a zip archive of them."""
+    """One download, which is a .mat file, or a zip archive of .mat or text files."""
 
     suite: str
     url: str
@@ -33,7 +33,7 @@ class OfficialData:
     size: int
     file_name: str
     dims: tuple[int, ...]
-    members: tuple[str, ...] = ()  # the archive's .mat files
+    members: tuple[str, ...] = ()  # the archive's files that are read
     folder_in_archive: str = ""
 
     def download(self) -> Path:
@@ -64,7 +64,7 @@ class OfficialData:
         if self.locate() is None:
             if instance == "official":
                 raise InputError(self.absence())
-            _notify_once(f"Using generated instance 0, since {self.absence()}")
+            notify_once(f"Using generated instance 0, since {self.absence()}")
             return 0
         if dim not in self.dims:
             raise InputError(
@@ -96,10 +96,17 @@ class OfficialData:
 
     def read(self, member: str = "") -> dict[str, Any]:
         """The variables of one .mat file."""
+        return self._parsed(member, None)
+
+    def read_matrix(self, member: str, shape: tuple[int, int]) -> Array:
+        """The numbers of one text file."""
+        return self._parsed(member, shape).copy()
+
+    def _parsed(self, member: str, shape: tuple[int, int] | None) -> Any:
         place = self.locate()
-        assert place is not None, "choose() found it"
+        assert place is not None, "the caller has located it"
         file = place / member if place.is_dir() else place
-        return _read(self, file, member, place.is_dir(), file.stat().st_mtime_ns)
+        return _read(self, file, member, place.is_dir(), file.stat().st_mtime_ns, shape)
 
 
 def _download_advice(error: OSError | ValueError) -> str:
@@ -114,14 +121,14 @@ def _download_advice(error: OSError | ValueError) -> str:
 
 
 @cache
-def _notify_once(message: str) -> None:
+def notify_once(message: str) -> None:
     warnings.warn(message, InstanceNotice, stacklevel=4)
 
 
 @cache
-def _read(data: OfficialData, file: Path, member: str, unpacked: bool, modified: int) -> dict[str, Any]:
-    from scipy.io import loadmat
-
+def _read(
+    data: OfficialData, file: Path, member: str, unpacked: bool, modified: int, shape: tuple[int, int] | None
+) -> Any:
     try:
         content = file.read_bytes()
         if not unpacked and hashlib.sha256(content).hexdigest() != data.sha256:
@@ -129,11 +136,22 @@ def _read(data: OfficialData, file: Path, member: str, unpacked: bool, modified:
         if member and not unpacked:
             archive, wanted = zipfile.ZipFile(BytesIO(content)), (PurePosixPath(data.folder_in_archive).name, member)
             content = archive.read(next(n for n in archive.namelist() if PurePosixPath(n).parts[-2:] == wanted))
+        if shape is not None:
+            return _text_matrix(content, shape)
+        from scipy.io import loadmat
+
         return dict(loadmat(BytesIO(content)))
     except Exception as error:  # SciPy raises many kinds for a damaged file
         raise InputError(
             f"{file} is not the official {data.suite} data ({error}): delete it and run with --download."
         ) from error
+
+
+def _text_matrix(content: bytes, shape: tuple[int, int]) -> Array:
+    numbers = np.array(content.decode("utf-8-sig").split(), dtype=float)
+    if numbers.size != shape[0] * shape[1] or not np.isfinite(numbers).all():
+        raise ValueError(f"it should hold {shape[0]} x {shape[1]} finite numbers")
+    return numbers.reshape(shape)
 
 
 def random_matrix(rng: np.random.Generator, singular_values: Array) -> Array:

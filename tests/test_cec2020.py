@@ -1,0 +1,132 @@
+import os
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cec2020
+from jitcore.errors import InputError
+from jitcore.suites import instances
+
+DATA = Path(os.environ.get("CDELAB_DATA") or "nowhere")
+DESIGNS = np.load(Path(__file__).parent / "data" / "cec2020_vectors_designs.npz")  # outputs of the organisers' program
+
+
+def problem_or_skip(name):
+    if name not in cec2020.available(notice=False):
+        pytest.skip("needs the organisers' files in CDELAB_DATA")
+    return cec2020.problem(name)
+
+
+def sample(problem, n):
+    return np.random.default_rng(2020).uniform(problem.lower, problem.upper, (n, problem.dim))
+
+
+def assert_close(ours, theirs, tolerance):
+    assert ours.shape == theirs.shape
+    finite = np.isfinite(theirs)
+    np.testing.assert_array_equal(ours[~finite], theirs[~finite])
+    assert np.all(np.abs(ours[finite] - theirs[finite]) <= tolerance * np.maximum(1, np.abs(theirs[finite])))
+
+
+@pytest.mark.parametrize("name", cec2020.NAMES[:33])
+def test_designs_match_the_organisers_program(name):
+    problem, x = cec2020.problem(name), DESIGNS[f"{name.lower()}_x"]
+    np.testing.assert_array_equal([problem.lower, problem.upper], x[10:])
+    for ours, part in zip(problem.evaluate(x), "fgh", strict=True):
+        tolerance = 1e-6 if (name, part) == ("RC24", "f") else 1e-9  # a search that ends by a pole magnifies rounding
+        assert_close(ours, DESIGNS[f"{name.lower()}_{part}"], tolerance)
+
+
+@pytest.mark.parametrize("name", cec2020.NAMES[33:])
+def test_systems_match_the_organisers_program(name):
+    if not (DATA / "cec2020_vectors_systems.npz").is_file():
+        pytest.skip("needs cec2020_vectors_systems.npz in CDELAB_DATA")
+    problem, vectors = problem_or_skip(name), np.load(DATA / "cec2020_vectors_systems.npz")
+    x = vectors[f"{name.lower()}_x"]
+    assert np.all((problem.lower <= x) & (x <= problem.upper))
+    assert np.all((x[4] == problem.lower) | (x[4] == problem.upper))  # that row is a corner of the box
+    for ours, part in zip(problem.evaluate(x), "fgh", strict=True):
+        assert_close(ours, vectors[f"{name.lower()}_{part}"], 1e-9)
+
+
+@pytest.mark.parametrize("name", cec2020.NAMES)
+def test_a_point_has_the_same_bits_in_any_company(name):
+    problem = problem_or_skip(name)
+    x = sample(problem, 43)
+    x[3], x[12], x[20], x[29] = np.nan, 0.0, -1e300, np.inf  # as the unused lanes of a batch may hold
+    together = np.column_stack(problem.evaluate(x))
+    np.testing.assert_array_equal(np.column_stack(problem.evaluate(x[::-1]))[::-1], together)
+    np.testing.assert_array_equal([np.hstack(problem.evaluate(point)) for point in x], together)
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "f"),
+    [
+        ("RC13", (38.7919323, 27, 45, 78, 35), 26887.422211),
+        ("RC18", (13, 7, 42.0984456, 176.6365958), 6059.7143350),
+        ("RC22", (25, 15, 16, 19, 14, 69, 3, 3, 1), 0.52325),
+        ("RC28", (131.2, 18, 5, 0.6, 0.6, 0.45, 0.65, 0.3, 0.08, 0.6), 16958.202287),
+        ("RC30", (9, 1.22304101, 36), 2.6585591660),
+        ("RC33", (1,) * 30, cec2020.BEST_F["RC33"]),
+    ],
+)
+def test_the_best_points_of_the_final_program(name, x, f):
+    ours, g, h = cec2020.problem(name).evaluate(x)
+    assert ours == pytest.approx(f, rel=1e-8)
+    assert max([*g, *np.abs(h)]) < 1e-3  # the points are rounded
+
+
+def test_halves_round_away_from_zero():
+    switches = [-0.51, -0.5, -0.49, np.nextafter(0.5, 0), 0.5, 1.49]
+    assert cec2020.problem(8).evaluate([(0, y) for y in switches])[0].tolist() == [-1, -1, 0, 0, 1, 1]
+
+
+def test_a_voltage_of_zero_loses_without_an_error():
+    for name in cec2020.NAMES[33:43]:
+        problem = problem_or_skip(name)
+        f, _, h = problem.evaluate(np.zeros(problem.dim))
+        assert np.isfinite(f) and not np.isfinite(h).all()
+
+
+def test_names_sizes_budgets_and_pickling():
+    problem = pickle.loads(pickle.dumps(cec2020.problem("rc46")))
+    assert (problem.name, problem.max_evals, problem.best_f) == ("RC46", 200_000, 0.020240335)
+    assert (problem.dim, problem.n_ineq, problem.n_eq) == cec2020.SIZES["RC46"] == (25, 24, 1)
+    assert problem.identity() == cec2020.problem(46).identity() != cec2020.problem("45").identity()
+    for wrong in (0, 58, "C05", "R5"):
+        with pytest.raises(InputError, match="unknown cec2020 problem"):
+            cec2020.problem(wrong)
+
+
+def test_the_whole_protocol_has_the_organisers_budget():
+    assert 25 * sum(problem_or_skip(name).max_evals for name in cec2020.NAMES) == 492_500_000
+
+
+@pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    for variable in ("CDELAB_DATA", "CDELAB_CACHE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    instances.notify_once.cache_clear()
+    return tmp_path
+
+
+def test_without_the_files_forty_problems_remain_with_one_notice(empty_folder):
+    with warnings.catch_warnings(record=True) as notices:
+        warnings.simplefilter("always")
+        names = cec2020.available()
+        assert [cec2020.problem(name).name for name in cec2020.available()] == list(names)
+    assert len(names) == 40 and len(notices) == 1 and "--download --suite cec2020" in str(notices[0].message)
+    for name in set(cec2020.NAMES) - set(names):
+        with pytest.raises(InputError, match=f"{name} needs the organisers' files.*--download"):
+            cec2020.problem(name)
+
+
+@pytest.mark.parametrize("content", [b"", b"1 2 3", b"\xff\xfe", b"price " * 413, b"nan " * 413])
+def test_a_damaged_file_is_named(empty_folder, content):
+    for member in cec2020._DATA.members:
+        (empty_folder / member).write_bytes(content)
+    with pytest.raises(InputError, match="FunctionRM_feed.txt is not the official cec2020 data"):
+        cec2020.problem(51)
