@@ -5,14 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import cec2020 as suite
 from cdelab.analysis import cec2020_score
+from cdelab.analysis.caveats import caveats
 from cdelab.competition import cec2020
 from cdelab.competition.rivals import read_rival
 from cdelab.experiments.results import Case, Cell, Results, Traces
+from cdelab.outputs import cec2020_tables
+from cdelab.outputs.output_folder import OutputFolder
 from jitcore.errors import InputError
 
-DIMS = [9, 11, 7, 6, 9, 38, 48, 2, 3, 3, 7, 7, 5, 10, 7, 14, 3, 4, 4, 2, 5, 9, 5, 7, 4, 22, 10, 10, 4, 3, 4, 5, 30]
-DIMS += [118, 153, 158, 126, 126, 126, 76, 74, 86, 86, 30, 25, 25, 25, 30, 30, 30, 59, 59, 59, 59, 64, 64, 64]
+DIMS = [dim for dim, _, _ in suite.SIZES.values()]
 CASES = [Case("cec2020", f"RC{k:02}", dim, "official", cec2020.budget(dim)) for k, dim in enumerate(DIMS, 1)]
 RC05 = CASES[4]
 PUBLISHED = {  # best, mean, median and total; to four decimals, the output of the organisers' ranking program
@@ -99,6 +102,11 @@ def test_every_submitted_spelling_is_read(tmp_path, entrant, name, form):
     np.testing.assert_equal(tuple(rival.cells[RC05].traces()), (np.arange(1, 11) * 10_000, FUN, VIOLATION))
 
 
+def test_f_may_rise_while_the_violation_falls(tmp_path):
+    rival = read_rival(submit(tmp_path, fun=-FUN[1:], violation=VIOLATION[1:]), [RC05])
+    assert rival.cells[RC05].fun.tolist() == [400]
+
+
 def test_a_run_whose_violation_rises_ends_at_its_last_row(tmp_path):
     rising = VIOLATION.copy()
     rising[0, -1] = 1
@@ -113,7 +121,7 @@ def test_a_run_whose_violation_rises_ends_at_its_last_row(tmp_path):
         ({"fun": FUN[:, 1:]}, RC05, "X_RC05_F.txt: it has 9 rows"),
         ({"fun": FUN[:1]}, RC05, "has 1 runs and X_RC05_CV.txt has 2"),
         ({"fun": VIOLATION, "violation": FUN}, RC05, "line 1, run 2: the violation is negative"),
-        ({"fun": np.vstack([np.arange(1, 11), FUN])}, RC05, "labels the rows"),
+        ({"violation": np.vstack([np.arange(1, 11), VIOLATION[0]])}, RC05, "labels the rows"),
         ({"name": "X_{}.txt"}, RC05, "like NAME_RC05_F.txt"),
         ({}, CASES[0], "no file for RC01"),
         ({}, replace(RC05, max_evals=500), "leave out --max-evals"),
@@ -138,3 +146,30 @@ def test_our_files_never_credit_a_checkpoint_with_a_later_sample():
     f, v = (cec2020.result_file(cell, replace(RC05, max_evals=500), kind).split() for kind in ("F", "CV"))
     assert f == ["NaN", *(f"-{n}.0" for n in (90, 90, 180, 180, 270, 270, 360, 450, 500))]
     assert v == ["Inf", "0.5", "0.5", *["0.0"] * 7]
+
+
+def test_sums_are_divided_when_stated_and_else_warned_of(tmp_path):
+    stated, unstated = (read_rival(submit(tmp_path), [RC05], word).cells[RC05] for word in ("sum", "auto"))
+    assert stated.violation.tolist() == [0, 0.25 / 6]
+    assert "sums would change the comparison on RC05" in caveats({RC05: {"A": stated, "B": unstated}})[-1]
+
+
+def test_the_tables_of_hand_made_runs_and_their_files_read_back(tmp_path):
+    truss = CASES[19]
+    x = np.array([[0.3, 0.002], [0.7882, 0.408], [0.9, 0.5]])  # far outside, just outside, feasible
+    f, g, _ = suite.problem("RC20").evaluate(x)
+    cell = Cell.from_arrays(f, np.maximum(g, 0).mean(axis=1), x=x, nfev=truss.max_evals)
+    results = column_of({truss: cell})
+    results.provenance["mine"] = {}
+    results.add_column("theirs", {truss: cec2020.entrant_runs("SASS", 20)})
+    with OutputFolder(tmp_path) as folder:
+        (score, places), (_, _, outcomes, _) = cec2020_tables.write(results, folder)
+
+    assert [(row[0], row[2].value) for row in score.rows] == [("theirs", 0), ("mine", 1)]
+    assert [places.rows[1][0], places.rows[1][1].value] == ["mine", 9]
+    assert [entry.value for entry in outcomes.rows[0][2:6]] == pytest.approx([f[2], f[1], f.mean(), f[0]])
+    assert (outcomes.rows[0][7].text, outcomes.rows[0][8]) == ("33", "0, 0, 1")
+    assert [path.name for path in (tmp_path / "competition/cec2020").iterdir()] == ["mine"]
+    name, cells = read_rival(tmp_path / "competition/cec2020/mine", [truss])
+    assert name == "mine" and not cells[truss].may_be_sums
+    np.testing.assert_equal((cells[truss].fun, cells[truss].violation), (cell.fun, cell.violation))

@@ -59,6 +59,8 @@ def _cell(pair: dict[str, File], case: Case) -> Cell:
     fun, violation = _runs(pair["F"], -np.inf), _runs(pair["CV"], 0)
     if len(fun) != len(violation):
         raise InputError(f"{pair['F'].name} has {len(fun)} runs and {pair['CV'].name} has {len(violation)}")
+    if np.all(violation[0, 1:] > violation[0, :-1]):  # f may well rise while a run is infeasible, but this cannot
+        raise InputError(f"{pair['CV'].name}: its first column labels the rows; delete that column from both files")
     violation = comparable_violation(fun, violation)
     # In real entries the violation sometimes rises. The last row is the result, so a run is credited only with what
     # it kept: a checkpoint that is better than the next takes the next one's values.
@@ -75,8 +77,6 @@ def _runs(file: File, lowest: float) -> np.ndarray:
         table, lines = read_table(file)
         if len(table) != cec2020.CHECKPOINTS:
             raise InputError(f"it has {len(table)} rows; it needs one for each tenth of the budget, and a column a run")
-        if table.shape[1] > 1 and table[0, 0] >= 0 and np.all(np.diff(table[:, 0]) > 0):
-            raise InputError("its first column rises, so it labels the rows; delete it, and leave a column a run")
         if np.any(table < lowest):
             row, run = np.argwhere(table < lowest)[0]
             raise InputError(f"line {lines[row]}, run {run + 1}: the violation is negative; are the two files swapped?")

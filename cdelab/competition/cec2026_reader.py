@@ -138,7 +138,7 @@ def _layouts(table: np.ndarray, lines: list[int], cases: list[Case]) -> list[Sam
         raise InputError(f"its last column, number {width}, is empty; delete it, or fill in the last run's violation")
     budgets = [case.max_evals for case in cases]
     layouts = [_samples(table, [f"line {line}" for line in lines], budgets)]
-    counts_evaluations = height > 2 and np.all(np.diff(table[:, 0]) > 0)
+    counts_evaluations = height > 2 and np.all(table[1:, 0] > table[:-1, 0])
     if width > height > 1 and not counts_evaluations:
         layouts.append(_samples(table.T, [f"column {i + 1}" for i in range(width)], budgets))
     return layouts

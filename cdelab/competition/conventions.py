@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
 
+from cdelab import bundled
 from cdelab.experiments.results import Case, Cell, Traces
 
 CHOICES = ("auto", "mean", "sum")
@@ -88,6 +88,7 @@ def _least_sum(case: Case) -> float:
 
 
 def _constraints(case: Case) -> int:
-    suite = import_module(case.suite)
-    problem = suite.problem(case.problem, 10, 0) if case.suite == "cec2017" else suite.problem(case.problem)
-    return max(1, problem.n_ineq + problem.n_eq)
+    if case.suite == "cec2020":
+        return max(1, sum(bundled.cec2020.SIZES[case.problem][1:]))
+    problem = bundled.cec2017.problem(case.problem, 10, 0)  # the count is the same in every dimension and instance
+    return problem.n_ineq + problem.n_eq

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
+from cdelab import bundled
 from cdelab.analysis import scores
 from cdelab.analysis.caveats import caveats
 from cdelab.analysis.cec2020_score import OLDER_FORMS, Placing, Score, place, scored_cases, weighted_scores
@@ -115,7 +115,7 @@ def _violated(case: Case, cell: Cell, median: scores.Point) -> str:
     if points.size == 0:
         return MISSING
     try:
-        problem = import_module("cec2020").problem(case.problem)
+        problem = bundled.cec2020.problem(case.problem)
     except InputError:  # stored results, on a machine without the organisers' files
         return MISSING
     _, g, h = problem.evaluate(points[0])
