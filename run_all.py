@@ -10,8 +10,8 @@ import cdelab
 from cdelab import cli
 
 SETTINGS = cli.Settings(
-    # Names from --list, or your own files, such as "my_de.py".
-    algorithms=["relay", "aga-pps", "slshade-pps", "apde-ns", "armor-echt-de", "lshade44", "ude"],
+    # Names from --list, or your own files, such as "my_de.py". Our own solver is "relay".
+    algorithms=["aga-pps", "slshade-pps", "apde-ns", "armor-echt-de", "lshade44", "ude"],
     suite="cec2017",  # or "cec2010", "cec2006"
     problems="all",  # or numbers, names and ranges: "1-5,C07"
     dims=[30],  # CEC2006 ignores this: each of its problems has one dimension
