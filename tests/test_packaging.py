@@ -11,13 +11,15 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 SETUP = PROJECT["tool"]["setuptools"]
 PACKAGES = [pattern.removesuffix("*") for pattern in SETUP["packages"]["find"]["include"]]
 
 
 def test_requirements_hold_the_dependencies():
-    assert set(PROJECT["project"]["dependencies"]) <= set((ROOT / "requirements.txt").read_text().split())
+    assert set(PROJECT["project"]["dependencies"]) <= set(
+        (ROOT / "requirements.txt").read_text(encoding="utf-8").split()
+    )
 
 
 def test_every_package_and_data_file_is_shipped():
@@ -42,3 +44,7 @@ def test_every_library_that_is_imported_is_declared():
     libraries = imported - {*sys.stdlib_module_names, *PACKAGES, *brought_along}
     distributions = packages_distributions()
     assert [name for name in libraries if not declared & {d.lower() for d in distributions.get(name, [])}] == []
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {PROJECT['project']['version']}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -1,0 +1,29 @@
+# The README's test command, on the three systems. Tests that need the organisers' data or POSIX skip themselves.
+name: tests
+
+on: [push, pull_request]
+
+permissions:
+  contents: read
+
+jobs:
+  tests:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - run: git config --global core.autocrlf false
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - if: runner.os != 'Windows'
+        run: python3 -m venv .venv && .venv/bin/pip install -q -e ".[dev]" && .venv/bin/pytest -n 2
+      - if: runner.os == 'Windows'
+        run: python -m venv .venv && .venv/Scripts/pip install -q -e ".[dev]" && .venv/Scripts/pytest -n 2
