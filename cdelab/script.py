@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cdelab.experiments.experiment import Experiment, check_size, print_failures
-from cdelab.experiments.folder import make_folder
+from cdelab.experiments.folder import check_report_files, make_folder
 from cdelab.experiments.results import Results
 from cdelab.experiments.selection import Sweeps, read_number, select_columns, select_problems
 from cdelab.experiments.settings import LIMITS
@@ -38,6 +38,8 @@ def run_experiment(
     tables, the figures and report.html. Runs that raise are printed, and listed in `failures` of the results.
     """
     runs = read_number("runs", runs, *LIMITS["runs"])
+    if report:
+        check_report_files(out)
     experiment = Experiment(out, seed)
     columns = select_columns(algorithms, sweeps)
     chosen = select_problems(suite, problems, dims, instance)

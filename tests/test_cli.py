@@ -17,7 +17,7 @@ SMALL = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--runs", 2,
 
 
 def rows(out="results"):
-    return list(csv.DictReader(Path(out, "runs.csv").read_text().splitlines()))
+    return list(csv.DictReader(Path(out, "runs.csv").read_text(encoding="utf-8").splitlines()))
 
 
 def test_a_whole_job_with_a_rival_and_the_command_that_remakes_it(command, monkeypatch):
@@ -29,7 +29,9 @@ def test_a_whole_job_with_a_rival_and_the_command_that_remakes_it(command, monke
     (entry,) = Path("first/competition").glob("*/lshade44")
     assert "lshade44 (rival)" in command(*SMALL, "--rival", entry, "--out", "my results", report=True)[1]
     before = rows("my results")
-    shown = html.unescape(re.search(r"python run_all\.py([^<]*)", Path("my results/report.html").read_text())[1])
+    shown = html.unescape(
+        re.search(r"python run_all\.py([^<]*)", Path("my results/report.html").read_text(encoding="utf-8"))[1]
+    )
     monkeypatch.setattr(run_all, "SETTINGS", dataclasses.replace(run_all.SETTINGS, seed=5, suite="cec2010"))
     status, _, errors = command(*shlex.split(shown))
     assert status == 0 and "0 to make" in errors and rows("my results") == before and len(before) == 2
@@ -110,7 +112,7 @@ def test_bad_input_gets_one_line_before_any_work(command, tmp_path, flags):
 
 
 def test_a_file_that_does_not_compile_stops_everything_before_any_run(command, my_search, tmp_path, stored_runs):
-    my_search.write_text(my_search.read_text().replace("p.risk", "p.rsik"))
+    my_search.write_text(my_search.read_text(encoding="utf-8").replace("p.risk", "p.rsik"))
     status, _, errors = command(*SMALL, "--algorithms", f"lshade44,{my_search}")
     assert status == 2 and "my_search.py does not compile" in errors and "did you mean 'risk'" in errors
     assert stored_runs(tmp_path / "results") == 0
@@ -121,7 +123,9 @@ def test_failed_runs_set_the_exit_status_and_are_listed_with_their_seeds(command
     status, _, errors = command(*job, "--set", "risk=1")
     assert status == 1 and [row["algorithm"] for row in rows()] == ["lshade44"] * 2
     for row in rows():
-        assert f"seed {row['seed']}" in errors and f"seed {row['seed']}" in Path("results/failures.txt").read_text()
+        assert f"seed {row['seed']}" in errors and f"seed {row['seed']}" in Path("results/failures.txt").read_text(
+            encoding="utf-8"
+        )
     assert command(*job)[0] == 0 and not Path("results/failures.txt").exists()
 
 

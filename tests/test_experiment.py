@@ -82,8 +82,10 @@ def test_whatever_determines_a_result_identifies_it(experiment, change):
 
 def test_an_edit_reruns_that_algorithm_only_and_keeps_the_older_runs(experiment, my_search, tmp_path, stored_runs):
     both, helper = ["lshade44", my_search], my_search.with_name("search_helper.py")
-    before, text = experiment(both), helper.read_text()
-    my_search.write_text(my_search.read_text().replace("Random search", "Reworded") + "\n# A comment.\n")
+    before, text = experiment(both), helper.read_text(encoding="utf-8")
+    my_search.write_text(
+        my_search.read_text(encoding="utf-8").replace("Random search", "Reworded") + "\n# A comment.\n"
+    )
     assert experiment(both).made == []
 
     helper.write_text(text.replace("p.size", "p.size + 1"))
@@ -101,7 +103,9 @@ def test_an_edit_reruns_that_algorithm_only_and_keeps_the_older_runs(experiment,
 
 def test_two_helpers_of_one_name_are_kept_apart(experiment, my_search, tmp_path):
     other = shutil.copytree(my_search.parent, tmp_path / "other")
-    (other / "search_helper.py").write_text((other / "search_helper.py").read_text().replace("p.size", "p.size + 1"))
+    (other / "search_helper.py").write_text(
+        (other / "search_helper.py").read_text(encoding="utf-8").replace("p.size", "p.size + 1")
+    )
     results = experiment([my_search, other / my_search.name], "1")
     assert [results.cell(column, results.cases[0]).initial()[0, 0] for column in results.columns] == [20, 21]
 
@@ -166,7 +170,7 @@ def test_runs_csv_is_exact_and_keeps_labels_as_text(experiment, tmp_path):
     results = experiment([cdelab.Column.of("lshade44", label)])
     results.add_column("a rival", {results.cases[0]: Cell.from_arrays([1.0], [0.0])})
     write_runs(results, tmp_path / "runs.csv")
-    rows = list(csv.DictReader((tmp_path / "runs.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "runs.csv").read_text(encoding="utf-8").splitlines()))
     assert [(r["algorithm"], r["problem"], r["run"], r["instance"]) for r in rows] == [
         ("'" + label, problem, run, "0") for problem in ("C01", "C06") for run in "12"
     ]
@@ -184,7 +188,7 @@ def test_the_examples_in_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for page in ("experiments.md", "store.md"):
-        text = (Path(__file__).parents[1] / "docs" / page).read_text()
+        text = (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8")
         exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
     names["db"].close()
     results = names["results"]

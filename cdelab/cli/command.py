@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from cdelab.cli import flags, listing
 from cdelab.cli.interrupt import prompt_exit
+from cdelab.cli.terminal import any_character
 from cdelab.errors import ExperimentError
 from cdelab.experiments.settings import LIMITS, Settings
 
@@ -30,6 +31,7 @@ PAPER_CUTS = ("runs", "dims", "problems")
 PAPER_SETTINGS = ("instance", "seed", "jobs", "scheduler", "out")
 
 
+@any_character()
 def main(defaults: Settings, compare: Callable[[Settings], int], argv: Sequence[str] | None = None) -> int:
     """Read the flags over `defaults`, do what they ask, and return the exit status."""
     gc.set_threshold(50_000)  # importing and compiling make many lasting objects, which need no sweeping
@@ -67,8 +69,10 @@ def _dispatch(defaults: Settings, compare: Callable[[Settings], int], given: dic
     if paper is not None:
         return _reproduce(paper, settings, given)
 
+    from cdelab.experiments.folder import check_report_files
     from cdelab.experiments.selection import load_suite
 
+    check_report_files(settings.out)
     if "dims" not in given and not load_suite(settings.suite).DIMS:
         settings = dataclasses.replace(settings, dims=None)
     return compare(settings)
@@ -94,9 +98,9 @@ def _download(suite: str) -> int:
 
     package = load_suite(suite)
     if hasattr(package, "download"):
-        print(f"The official {package.__name__} instances are at {package.download()}")
+        print(f"The official {suite} data is at {package.download()}")
     else:
-        print(f"{package.__name__} needs no data files.")
+        print(f"{suite} needs no data files.")
     return 0
 
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 import difflib
-import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from cdelab.cli.terminal import quoted
 from cdelab.experiments.settings import Settings
 
 # flag: (metavar, help)
@@ -93,4 +93,4 @@ def command(values: Mapping[str, Any]) -> str:
         for one in value if name in REPEATABLE else [] if value is None else [value]:
             text = as_text(one)
             words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
-    return f"{program()} {shlex.join(words)}"
+    return " ".join([program(), *map(quoted, words)])

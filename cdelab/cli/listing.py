@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import ast
-import contextlib
-import math
 import textwrap
 from pathlib import Path
 from typing import Any, NamedTuple
 
-FOLDER = Path(__file__).resolve().parents[2] / "algorithms"
+from cdelab.solving.metadata import FOLDER, catalogue
+
 INDENT = " " * 23
 THE_REST = """  --list --algorithms NAME gives each parameter's meaning and range.
 
@@ -30,7 +28,7 @@ class Entry(NamedTuple):
 
 def overview() -> str:
     lines = ["Algorithms"]
-    for name, (summary, basis, defaults) in sorted(skim_algorithms(FOLDER).items()):
+    for name, (summary, basis, defaults) in skim_algorithms(FOLDER).items():
         lines.append(f"  {name:<20} {summary}")
         for text in (f"Basis: {basis}", " ".join(f"{key}={_short(value)}" for key, value in defaults.items())):
             lines += textwrap.wrap(text, 120, initial_indent=INDENT, subsequent_indent=INDENT)
@@ -53,40 +51,4 @@ def _short(value: Any) -> str:
 
 def skim_algorithms(folder: Path) -> dict[str, Entry]:
     """Read the files' constants alone. Loading them would import Numba, which takes several times as long."""
-    found = {}
-    for path in folder.glob("[!_.]*.py"):
-        name = path.stem.lower().replace("_", "-")
-        try:
-            tree = ast.parse(path.read_bytes())
-        except SyntaxError as error:
-            found[name] = Entry(f"cannot be read: {error.msg}, in line {error.lineno} of {path}", "unknown", {})
-            continue
-        if any(isinstance(node, ast.FunctionDef) and node.name == "search" for node in tree.body):
-            constants = _constants(tree, folder)
-            paragraphs = [" ".join(text.split()) for text in (ast.get_docstring(tree) or "").split("\n\n")]
-            basis = next((p.removeprefix("Basis: ") for p in paragraphs if p.startswith("Basis: ")), "not stated")
-            found[name] = Entry(paragraphs[0], basis, dict(constants.get("PARAMETERS", ())))
-            for template, (summary, changes) in constants.get("VARIANTS", {}).items():
-                found[template.format(name)] = Entry(summary, basis, found[name].defaults | changes)
-    return found
-
-
-def _constants(tree: ast.Module, folder: Path) -> dict[str, Any]:
-    """The top-level values that need no library, with each Parameter as a (name, default) pair."""
-    names: dict[str, Any] = {"math": math, "Parameter": lambda name, default: (name, default)}
-    for node in tree.body:
-        with contextlib.suppress(Exception):  # such a value is only left out of the list
-            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("algorithms."):
-                helper = folder / f"{str(node.module).removeprefix('algorithms.')}.py"
-                names |= _constants(ast.parse(helper.read_bytes()), folder)
-            elif isinstance(node, ast.Assign | ast.AnnAssign):
-                _drop_ranges(node)
-                exec(compile(ast.Module([node], []), "<constants>", "exec"), names)
-    return names
-
-
-def _drop_ranges(statement: ast.stmt) -> None:
-    """Keep each Parameter's name and default only: a bound may be a constant of jitcore."""
-    for call in ast.walk(statement):
-        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and call.func.id == "Parameter":
-            call.args, call.keywords = call.args[:2], [k for k in call.keywords if k.arg in ("name", "default")]
+    return {name: Entry(one.summary, one.basis, one.defaults) for name, one in catalogue(folder).items()}

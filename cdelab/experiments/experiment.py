@@ -94,6 +94,7 @@ class Experiment:
             {
                 "label": label,
                 "algorithm": column.algorithm.name,
+                "title": column.algorithm.title,
                 "source": column.algorithm.name if is_own(column.algorithm.path) else str(column.algorithm.path),
                 "parameters": column.settings,
                 "code_version": column.algorithm.code_version,

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-import tempfile
+import uuid
 from pathlib import Path
 
 from cdelab.experiments.store import FILE_NAME
 from jitcore.errors import InputError
 
-FILES = (FILE_NAME, "runs.csv", "report.html")
+FILES = (FILE_NAME, "runs.csv", "report.html", ".lock")
 FOLDERS = ("tables", "figures", "competition")
 
 
@@ -23,14 +24,36 @@ def check_folder(out: str | Path, create: bool = False) -> Path:
             folder.mkdir(parents=True, exist_ok=True)
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         for path in (nearest, *(folder / name for name in FOLDERS if (folder / name).exists())):
-            tempfile.TemporaryFile(dir=path).close()
+            _try_writing(path)
     except OSError as error:
         cause = "a file is in the way" if isinstance(error, FileExistsError | NotADirectoryError) else error.strerror
         raise InputError(f"cannot write to --out {out} ({cause}): choose another folder") from error
     for path in (folder / name for name in FILES):
-        if path.is_dir() or (path.exists() and not os.access(path, os.W_OK)):
+        if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
             raise InputError(f"cannot write to --out {out} ({path.name} is not a writable file): choose another folder")
     return folder
+
+
+def _try_writing(folder: Path) -> None:
+    """Not by `tempfile`: on Windows it takes a refusal for a name that is in use, and tries 2**31 other names."""
+    probe = folder / f".{uuid.uuid4().hex[:12]}"
+    probe.touch(exist_ok=False)
+    with contextlib.suppress(OSError):
+        probe.unlink()
+
+
+def check_report_files(out: str | Path) -> None:
+    """As `check_folder`, and that no program holds the report's files. Excel does so with a file that it shows."""
+    folder = check_folder(out)
+    for path in (folder / "runs.csv", folder / "report.html"):
+        try:
+            path.open("r+b").close()
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            raise InputError(
+                f"cannot write {path} ({error.strerror}): if it is open in a program such as Excel, close it there"
+            ) from error
 
 
 def make_folder(out: str | Path) -> Path:
