@@ -10,8 +10,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from plots import canvas, style
-from plots.style import Style
+from . import canvas, style
+from .style import Style
 
 __all__ = ["Curve", "Figure", "curves", "histories", "landscape", "verdict_map"]
 

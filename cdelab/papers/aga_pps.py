@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-import cec2017
 from cdelab.analysis import scores, stats
+from cdelab.bundled import cec2017
+from cdelab.bundled import paper_plots as drawings
 from cdelab.experiments.results import Cell
 from cdelab.outputs.tables import Entry, Table, number
 from cdelab.papers import published
 from cdelab.papers.common.page import PUSH_AND_PULL, Page, Paper
 from cdelab.papers.common.protocol import Entrant, Grid, Study
 from cdelab.papers.common.standings import MEAN_F, Finding, Standings
-from plots import papers as drawings
 
 AGA_PPS, UDE = Entrant("AGA-PPS", "aga-pps"), Entrant("UDE", "ude")
 RIVALS = (Entrant("LSHADE44+IDE", "lshade44-ide"), Entrant("LSHADE44", "lshade44"), UDE)

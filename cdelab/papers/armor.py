@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-import plots
-from algorithms import armor as operator
 from cdelab.analysis import scores, stats
+from cdelab.bundled import armor as operator
+from cdelab.bundled import paper_plots as drawings
+from cdelab.bundled import plots
 from cdelab.outputs.tables import Table, number
 from cdelab.papers import published
 from cdelab.papers.common.page import Page, Paper, styles
 from cdelab.papers.common.protocol import Entrant, Grid, Study
 from cdelab.papers.common.standings import MEAN_F, Rows, Standings
 from cdelab.papers.common.verdicts import TO_FEASIBLE, TO_SUCCESS, goal
-from plots import papers as drawings
 
 ECHT, DE1 = Entrant("ECHT-DE", "echt-de"), Entrant("DE1", "armor-echt-de")
 DE2, DE3 = Entrant("DE2", "armor-echt-de", "transform=apf"), Entrant("DE3", "armor-echt-de", "model=power")

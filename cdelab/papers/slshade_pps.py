@@ -4,15 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from algorithms.slshade_pps import s_shaped_epsilon
 from cdelab.analysis import stats
+from cdelab.bundled import paper_plots as drawings
+from cdelab.bundled import slshade_pps
 from cdelab.papers import published
 from cdelab.papers.common.page import PUSH_AND_PULL, Page, Paper
 from cdelab.papers.common.protocol import Entrant, Study
 from cdelab.papers.common.standings import Finding, Standings
 from cdelab.solving import registry
 from jitcore.run.parameters import as_record
-from plots import papers as drawings
 
 BETAS, ALPHAS = (0.3, 0.5, 0.7, 0.9), (10, 15, 20, 25)
 SLSHADE_PPS = Entrant("SLSHADE-PPS", "slshade-pps")
@@ -79,7 +79,7 @@ def s_curve(alpha: float, beta: float) -> drawings.Curve:
     algorithm = registry.load("slshade-pps")
     settings = as_record(algorithm.parameters, algorithm.settings(alpha=alpha, beta=beta, cutoff=1))
     progress = np.linspace(0, 1, 400, endpoint=False)
-    return progress, np.array([s_shaped_epsilon(1.0, t, settings) for t in progress])
+    return progress, np.array([slshade_pps.s_shaped_epsilon(1.0, t, settings) for t in progress])
 
 
 def draw_alphas() -> drawings.Figure:

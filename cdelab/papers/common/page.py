@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-import plots
 from cdelab.analysis.comparison import Comparison
+from cdelab.bundled import paper_plots as drawings
+from cdelab.bundled import plots
 from cdelab.experiments.results import Results
 from cdelab.outputs.output_folder import OutputFolder
 from cdelab.outputs.report import Report
@@ -16,7 +17,6 @@ from cdelab.outputs.tables import Entry, Table
 from cdelab.papers.common import verdicts
 from cdelab.papers.common.protocol import Entrant, Grid, Planned, Study, departures
 from cdelab.papers.common.standings import FEASIBILITY_FIRST, MEAN_F, Finding, Standings
-from plots import papers as drawings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
