@@ -12,9 +12,9 @@ from cdelab import cli
 SETTINGS = cli.Settings(
     # Names from --list, or your own files, such as "my_de.py". Our own solver is "relay".
     algorithms=["aga-pps", "slshade-pps", "apde-ns", "armor-echt-de", "lshade44", "ude"],
-    suite="cec2017",  # or "cec2010", "cec2006"
+    suite="cec2017",  # or "cec2010", "cec2006", "cec2020"
     problems="all",  # or numbers, names and ranges: "1-5,C07"
-    dims=[30],  # CEC2006 ignores this: each of its problems has one dimension
+    dims=[30],  # for CEC2017 and CEC2010; every other problem has its own dimension
     runs=5,  # the papers use 25
     max_evals=None,  # None: the suite's own budget, 20000 D for CEC2017
     set=[],  # parameter sweeps, a column for each setting: ["slshade-pps.alpha=10,15,20"]

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pytest
 
+import cdelab
 import run_all
 from cdelab.cli import listing
 from cdelab.solving import registry
+from jitcore.suites import instances
 
 SMALL = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--runs", 2, "--max-evals", 500, "--instance", 0)
 
@@ -59,6 +61,34 @@ def test_cec2006_has_its_own_dimensions(command):
     assert "leave out --instance" in command(*job, "--instance", 1)[2]
 
 
+def test_cec2020_has_its_own_dimensions_and_budgets(command):
+    job = ("--suite", "cec2020", "--algorithms", "lshade44", "--problems", "rc8,RC08-8", "--runs", 1)
+    assert command(*job)[0] == 0
+    assert [(r["problem"], r["dim"], r["nfev"]) for r in rows()] == [("RC08", "2", "100000")]
+    assert "leave out --dims" in command(*job, "--dims", 10)[2]
+    assert "RC01 to RC57" in command(*job, "--problems", 58)[2]
+
+
+def test_all_of_cec2020_is_forty_problems_without_the_organisers_files(monkeypatch):
+    monkeypatch.setattr(instances.OfficialData, "locate", lambda _: None)
+    instances.notify_once.cache_clear()
+    with pytest.warns(instances.InstanceNotice, match="--download --suite cec2020") as notices:
+        assert len(cdelab.select_problems("cec2020")) == 40
+    assert len(notices) == 1
+    with pytest.raises(cdelab.InputError, match="RC34 needs the organisers' files"):
+        cdelab.select_problems("cec2020", "33-35")
+
+
+@pytest.mark.parametrize(("words", "each"), [("sum", ["sum", "sum"]), ("Mean, auto", ["mean", "auto"])])
+def test_each_rival_gets_its_convention_of_violation(command, monkeypatch, words, each):
+    asked = []
+    monkeypatch.setattr(
+        "cdelab.competition.rivals.read_rival", lambda path, _, word: asked.append((path, word)) or (path, {})
+    )
+    assert command(*SMALL, "--rival", "a", "--rival", "b", "--rival-violation", words)[0] == 0
+    assert asked == list(zip("ab", each, strict=True))
+
+
 BAD_INPUT = {
     "--algorithms slshade-ps": "did you mean 'slshade-pps'",
     "--algorithms missing.py": "does not exist",
@@ -94,6 +124,9 @@ BAD_INPUT = {
     "--set ude.size=50": "add it to --algorithms",
     " ".join(f"--set {name}=1,2,3,4,5,6" for name in ("H", "n0", "F_scale", "archive_rate")): "more than 1000 columns",
     "--rival missing.zip": "missing.zip",
+    "--rival-violation sum": "name those with --rival",
+    "--rival taken --rival-violation sum,mean": "one for each --rival",
+    "--rival taken --rival-violation total": "must be one of",
     "--out taken": "a file is in the way",
     "--out taken/below": "a file is in the way",
     "--out ''": "--out is empty",

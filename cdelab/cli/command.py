@@ -18,9 +18,10 @@ from cdelab.cli.interrupt import prompt_exit
 from cdelab.cli.terminal import any_character
 from cdelab.errors import ExperimentError
 from cdelab.experiments.settings import LIMITS, Settings
+from jitcore.errors import InputError
 
 if TYPE_CHECKING:
-    from cdelab.competition.cec2026 import Rival
+    from cdelab.competition.rivals import Rival
     from cdelab.experiments.results import Case, Results
     from cdelab.experiments.selection import Column
     from jitcore import Problem
@@ -45,11 +46,7 @@ def main(defaults: Settings, compare: Callable[[Settings], int], argv: Sequence[
     except BrokenPipeError:  # as in `--list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (ValueError, ExperimentError) as error:
-        from jitcore.errors import InputError
-
-        if not isinstance(error, InputError | ExperimentError):
-            raise
+    except (InputError, ExperimentError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
 
@@ -66,6 +63,8 @@ def _dispatch(defaults: Settings, compare: Callable[[Settings], int], given: dic
         return _download(given.get("suite", defaults.suite))
     paper = given.pop("paper", None)
     settings = _checked(dataclasses.replace(defaults, **given))
+    if "rival_violation" in given and not settings.rival:
+        raise InputError("--rival-violation describes a rival's files: name those with --rival")
     if paper is not None:
         return _reproduce(paper, settings, given)
 
@@ -106,8 +105,6 @@ def _download(suite: str) -> int:
 
 def _reproduce(paper: str, settings: Settings, given: Mapping[str, Any]) -> int:
     """A paper has its own protocol, which only flags cut down: the settings for a comparison do not."""
-    from jitcore.errors import InputError
-
     if extra := [name for name in given if name not in PAPER_CUTS + PAPER_SETTINGS]:
         raise InputError(f"--paper runs the paper's own protocol: leave out {flags.flag(extra[0])}")
 
@@ -126,11 +123,19 @@ def check_size(columns: Sequence[Column], problems: Sequence[Problem], settings:
 
 def read_rivals(settings: Settings, cases: Sequence[Case]) -> list[Rival]:
     """Read before the runs, so that a bad file is found at once."""
+    from cdelab.experiments.selection import items
+
+    words = [str(word).lower() for word in items("--rival-violation", settings.rival_violation)]
     if not settings.rival:
         return []
-    from cdelab.competition.cec2026 import read_rival
+    if len(words) == 1:
+        words *= len(settings.rival)
+    if len(words) != len(settings.rival):
+        raise InputError(f"--rival-violation has {len(words)} words: give one, or one for each --rival in its order")
 
-    return [read_rival(path, cases) for path in dict.fromkeys(settings.rival)]
+    from cdelab.competition.rivals import read_rival
+
+    return [read_rival(path, cases, word) for path, word in dict(zip(settings.rival, words, strict=True)).items()]
 
 
 def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int:
@@ -140,6 +145,8 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
     from cdelab.outputs.run_files import write_report
 
     values = {name: value for name, value in vars(settings).items() if name not in ("jobs", "scheduler")}
+    if not rivals:
+        del values["rival_violation"]
     if instances := {case.instance for case in results.cases if case.suite}:
         values["instance"] = instances.pop() if len(instances) == 1 else settings.instance
     shown = {name: "; ".join(v) if name in flags.REPEATABLE else flags.as_text(v) for name, v in values.items()}

@@ -15,15 +15,20 @@ from cdelab.experiments.settings import Settings
 # flag: (metavar, help)
 SETTING_FLAGS = {
     "algorithms": ("A,B,FILE.py", "names from --list, your own files, or all"),
-    "suite": ("NAME", "cec2017, cec2010 or cec2006"),
+    "suite": ("NAME", "cec2017, cec2010, cec2006 or cec2020"),
     "problems": ("1-5,C07", "numbers, names and ranges"),
-    "dims": ("10,30", "dimensions; not for cec2006"),
+    "dims": ("10,30", "dimensions, for cec2017 and cec2010"),
     "runs": ("N", "runs of each algorithm on each problem"),
     "max_evals": ("N", "evaluations a run"),
     "set": ("ALG.PARAM=V,V", "set or sweep a parameter, with a column for each value; may be repeated"),
     "instance": ("WHICH", "official, a number for a generated instance, or auto: official if present, else 0"),
     "seed": ("S", "the seed from which each run's own follows"),
     "rival": ("ZIP_OR_DIR", "add another entrant's competition files to the comparison; may be repeated"),
+    "rival_violation": (
+        "HOW",
+        "whether the rivals' files give the mean or the sum of the constraints' violations: mean, sum, or auto to "
+        "tell from the files; one word for all, or one for each --rival",
+    ),
     "jobs": ("N", "threads"),
     "scheduler": ("ADDRESS", "send the runs to the Dask cluster at this address"),
     "out": ("DIR", "the folder for the store, tables, figures and report"),
@@ -74,7 +79,7 @@ def parse(defaults: Settings, argv: Sequence[str] | None) -> dict[str, Any]:
     instead = parser.add_argument_group("instead of a comparison").add_mutually_exclusive_group()
     instead.add_argument("--paper", metavar="NAME", help="reproduce aga-pps, slshade-pps, apde-ns, armor or all")
     instead.add_argument("--list", action="store_true", help="list the algorithms, their parameters and the suites")
-    instead.add_argument("--download", action="store_true", help="fetch the official instances of --suite")
+    instead.add_argument("--download", action="store_true", help="fetch the organisers' data for --suite")
 
     given, strays = parser.parse_known_args(argv)
     if strays:

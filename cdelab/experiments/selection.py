@@ -20,7 +20,7 @@ from jitcore import Problem
 from jitcore.errors import InputError, unknown, whole_number
 from jitcore.suites.instances import MAX_DIM
 
-SUITES = ("cec2017", "cec2010", "cec2006")
+SUITES = ("cec2017", "cec2010", "cec2006", "cec2020")
 DEFAULT_DIM = 30
 MAX_COLUMNS = 1000
 
@@ -181,17 +181,23 @@ def select_problems(
             raise InputError("dims applies to a suite's problems only: a Problem has its own dimension")
         return own
     package = load_suite(suite)
+    if hasattr(package, "available"):  # "all" leaves out the problems whose data is absent, with a notice
+        named = [part for entry in named for part in (package.available() if str(entry).lower() == "all" else [entry])]
     names = dict.fromkeys(name for entry in named for name in _problem_names(entry, package.NAMES))
     if not package.DIMS:
-        if dims is not None:
-            raise InputError(f"each problem of {package.__name__} has its own dimension: leave out --dims")
-        if str(instance).lower() not in ("auto", "official"):
-            raise InputError(f"{package.__name__} has no instance {instance!r}, only its own: leave out --instance")
+        _refuse_dims_and_instance(_plain(suite), dims, instance)
         return [package.problem(name) for name in names] + own
     sizes = dict.fromkeys(
         read_number("dims", d, 2, MAX_DIM) for d in items("dims", DEFAULT_DIM if dims is None else dims)
     )
     return [package.problem(name, dim, instance) for dim in sizes for name in names] + own
+
+
+def _refuse_dims_and_instance(suite: str, dims: Any, instance: str | int) -> None:
+    if dims is not None:
+        raise InputError(f"each problem of {suite} has its own dimension: leave out --dims")
+    if str(instance).lower() not in ("auto", "official"):
+        raise InputError(f"{suite} has no instance {instance!r}, only its own: leave out --instance")
 
 
 def _problem_names(entry: Any, names: tuple[str, ...]) -> tuple[str, ...]:
@@ -210,7 +216,8 @@ def _problem_names(entry: Any, names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _problem_index(text: str, names: tuple[str, ...]) -> int:
-    match = re.fullmatch(rf"{names[0][0]}?(\d{{1,30}})", text, re.IGNORECASE)
+    prefix = re.escape(names[0].rstrip("0123456789"))
+    match = re.fullmatch(rf"(?:{prefix})?(\d{{1,30}})", text, re.IGNORECASE)
     if match is None:
         raise unknown("problem", text, names)
     if not 1 <= int(match[1]) <= len(names):

@@ -23,3 +23,5 @@ class Settings:
     jobs: int | None
     scheduler: str | None
     out: str
+    # Those below have defaults, since users' copies of run_all.py may not name them.
+    rival_violation: str | Sequence[str] = "auto"
