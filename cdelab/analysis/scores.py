@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdelab.competition.runs import comparable_violation, full_traces
+from cdelab.competition.runs import comparable_violation, each_full_trace
+from cdelab.competition.runs import full_traces as full_traces
 from cdelab.experiments.results import Cell, Traces
 
 TOLERANCE = 1e-8
@@ -140,7 +141,9 @@ class Race:
     """The runs on one problem, on one clock, each with a place from the best final result (0) to the worst.
 
     `matched[t, i]` is the best place whose final result the run in place i has matched by sample t. It has then
-    matched every later place too, so pairs can be counted by sorting, without visiting each.
+    matched every later place too, so pairs can be counted by sorting, without visiting each. Only the samples at
+    which something changes are kept, so a longer budget takes no more memory. Where cells were sampled at different
+    evaluations, the clock is that of the coarsest, and the others count by their last sample up to each of its ticks.
     """
 
     def __init__(self, cells: Sequence[Cell], snapshots: Sequence[float] = ()) -> None:
@@ -151,25 +154,34 @@ class Race:
         order = np.lexsort((value, infeasible))
         self.column = np.repeat(np.arange(len(cells)), [len(cell) for cell in cells])[order]
         self.index = np.concatenate([np.arange(len(cell)) for cell in cells])[order]
-        self.feasible_from = np.empty(len(order), np.int64)  # a sample; past the last for never
         self.snapshots: list[Traces] = []
 
         goals_f, goals_violation = np.split(value[order] + TOLERANCE, [np.sum(~infeasible)])
         end = max(int(cell.nfev.max()) for cell in cells)
-        for c, cell in enumerate(cells):
-            evals, fun, violation = full_traces(cell, end)
-            if c == 0:
-                self.evals, self.matched = evals, np.empty((len(evals), len(order)), np.int32)
-            elif not np.array_equal(evals, self.evals):
-                raise ValueError("speed can be compared only between runs sampled at the same evaluations")
-            for place in np.flatnonzero(self.column == c):
-                outside, trace = _standing(fun[self.index[place]], violation[self.index[place]])
-                start = self.feasible_from[place] = np.count_nonzero(outside)
-                self.matched[:start, place] = len(goals_f) + goals_violation.searchsorted(trace[:start])
-                self.matched[start:, place] = goals_f.searchsorted(trace[start:])
-            kept = np.setdiff1d(evals.searchsorted(snapshots, side="right") - 1, [-1])
-            self.snapshots.append(Traces(evals[kept], fun[:, kept], violation[:, kept]))
-            del fun, violation  # before the next cell's are read
+        clock = min((next(each_full_trace(cell, end)).evals for cell in cells), key=len)
+        kept = np.setdiff1d(clock.searchsorted(snapshots, side="right") - 1, [-1])
+        starts, steps = [], []  # by run: its first feasible sample; where `matched` changes, and to what
+        for cell in cells:
+            seen = np.empty((2, len(cell), len(kept)))
+            for i, run in enumerate(each_full_trace(cell, end)):
+                fun, violation = _on_clock(run, clock)
+                seen[:, i] = fun[kept], violation[kept]
+                outside, trace = _standing(fun, violation)
+                start = np.count_nonzero(outside)
+                before = len(goals_f) + goals_violation.searchsorted(trace[:start])
+                matched = np.append(before, goals_f.searchsorted(trace[start:]))
+                changes = np.flatnonzero(np.diff(matched, prepend=-1))
+                starts.append(start)
+                steps.append((changes, matched[changes]))
+            self.snapshots.append(Traces(clock[kept], *seen))
+
+        samples = np.unique(np.concatenate([*(changes for changes, _ in steps), starts, [len(clock) - 1]]))
+        samples = samples[samples < len(clock)]
+        self.evals = clock[samples]
+        self.feasible_from = samples.searchsorted(starts)[order]  # a sample; past the last for never
+        self.matched = np.empty((len(samples), len(order)), np.int32)
+        for place, (changes, values) in enumerate(steps[i] for i in order):
+            self.matched[:, place] = values[changes.searchsorted(samples, side="right") - 1]
 
     def times_to(self, target: int) -> np.ndarray:
         """The evaluations that each run needs to match the final result in place `target`; infinite for never."""
@@ -203,6 +215,14 @@ class Race:
 
         accuracy, speed = (better + clearly_better) / 2, sooner_and_not_later / 2
         return Points(accuracy + (better - accuracy).T, speed + (better - speed).T)
+
+
+def _on_clock(run: Traces, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One run's f and violation at these evaluations. Before its first sample it has nothing."""
+    if np.array_equal(run.evals, clock):
+        return run.fun[0], run.violation[0]
+    last = np.append(run.evals.searchsorted(clock[:-1], side="right") - 1, len(run.evals) - 1)
+    return run.fun[0, last], np.where(last < 0, np.inf, run.violation[0, last])
 
 
 def _standing(fun: np.ndarray, violation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,7 @@
 """Runs as the competitions see them. Both their files and their scores start from here."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,11 +16,18 @@ def comparable_violation(fun: ArrayLike, violation: ArrayLike) -> np.ndarray:
 
 def full_traces(cell: Cell, end: int) -> Traces:
     """A cell's traces, closed by its final results if the budget `end` is not a sampling point."""
-    traces = cell.traces()
+    return _closed(cell.traces(), cell.fun, cell.violation, end)
+
+
+def each_full_trace(cell: Cell, end: int) -> Iterator[Traces]:
+    """The same, one run at a time."""
+    for i, trace in enumerate(cell.each_trace()):
+        yield _closed(trace, cell.fun[i : i + 1], cell.violation[i : i + 1], end)
+
+
+def _closed(traces: Traces, fun: np.ndarray, violation: np.ndarray, end: int) -> Traces:
     if len(traces.evals) and traces.evals[-1] >= end:
         return traces
     return Traces(
-        np.append(traces.evals, end),
-        np.column_stack([traces.fun, cell.fun]),
-        np.column_stack([traces.violation, cell.violation]),
+        np.append(traces.evals, end), np.column_stack([traces.fun, fun]), np.column_stack([traces.violation, violation])
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -38,6 +38,7 @@ class Details(Protocol):
     """Where a cell finds its large arrays."""
 
     def traces(self) -> Traces: ...
+    def each_trace(self) -> Iterator[Traces]: ...
     def initial(self) -> Floats: ...
     def x(self) -> Floats: ...
     def series(self, i: int) -> dict[str, Floats]: ...
@@ -52,6 +53,10 @@ class _InMemory:
 
     def traces(self) -> Traces:
         return self.all_traces
+
+    def each_trace(self) -> Iterator[Traces]:
+        evals, fun, violation = self.all_traces
+        return (Traces(evals, f[None], v[None]) for f, v in zip(fun, violation, strict=True))
 
     def initial(self) -> Floats:
         return self.all_initial
@@ -86,8 +91,12 @@ class Cell:
         return f"<Cell of {len(self)} runs, {np.count_nonzero(self.violation == 0)} feasible>"
 
     def traces(self) -> Traces:
-        """Every run's best so far. Like the three below, it is read anew at each call."""
+        """Every run's best so far. Like the four below, it is read anew at each call."""
         return self._details.traces()
+
+    def each_trace(self) -> Iterator[Traces]:
+        """The traces of one run at a time, for budgets at which those of all runs would fill the memory."""
+        return self._details.each_trace()
 
     def initial(self) -> Floats:
         """(runs, 3): evaluations, f and violation after the first batch. NaN where a rival's files lack it."""

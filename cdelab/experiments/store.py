@@ -307,6 +307,13 @@ class _StoredDetails:
         traces = [trace.reshape(3, -1) for trace in self._each("trace")]
         return Traces(traces[0][0].astype(np.int64), *(np.array([trace[row] for trace in traces]) for row in (1, 2)))
 
+    def each_trace(self) -> Iterator[Traces]:
+        with closing(Store(self.path)) as store:
+            for seed in self.seeds:
+                ((blob,),) = store.arrays("trace", self.key, [seed])
+                evals, fun, violation = self._unpack(blob).reshape(3, -1)
+                yield Traces(evals.astype(np.int64), fun[None], violation[None])
+
     def initial(self) -> Floats:
         return np.array(self._each("initial"))
 
