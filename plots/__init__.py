@@ -1,10 +1,22 @@
 """Figures for constrained optimisation: arrays in, a Matplotlib figure out. Nothing here imports the project."""
 
-from plots.canvas import new_figure, paper_style, save
-from plots.distributions import box_plots, ecdf
-from plots.progress import Band, band, convergence, overview
-from plots.ranks import critical_difference
-from plots.style import Style, styles
+from importlib import import_module
+from pkgutil import extend_path
+from typing import TYPE_CHECKING, Any
+
+from . import bands as bands
+from . import layout as layout
+from .bands import Band, band
+from .style import Style, styles
+
+if TYPE_CHECKING:
+    from . import canvas as canvas
+    from .canvas import new_figure, paper_style, save
+    from .distributions import box_plots, ecdf
+    from .progress import convergence, overview
+    from .ranks import critical_difference
+
+__path__ = extend_path(__path__, __name__)  # a user's own plots/ folder stays importable
 
 __all__ = [
     "Band",
@@ -20,3 +32,23 @@ __all__ = [
     "save",
     "styles",
 ]
+
+# Matplotlib is slow to import, so these modules wait until something is drawn.
+_LATE = {
+    "canvas": ("new_figure", "paper_style", "save"),
+    "distributions": ("box_plots", "ecdf"),
+    "progress": ("convergence", "overview"),
+    "ranks": ("critical_difference",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _LATE.items():
+        if name == home or name in names:
+            module = import_module(f"{__name__}.{home}")
+            return module if name == home else getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,6 @@
 """Page layout, value axes and saving. Layouts are worked out in inches, as Matplotlib's automatic ones are slow."""
 
+import io
 import math
 import os
 import textwrap
@@ -13,13 +14,19 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import EngFormatter, FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.transforms import Bbox
 
-from plots.style import Style
+from . import font
+from .layout import COLUMN_WIDTH, HEIGHT_ABOVE_CAPTION, MOST_ROWS, PAGE_HEIGHT, PAGE_WIDTH
+from .style import Style
 
 DPI = 200
-PAGE_WIDTH = 7.2  # inches: two columns of a journal
+SMALL_TYPE = 7  # points: nothing is set smaller
+LINE = 0.117  # inches from one line of small type to the next
 SMALLEST_DECADE = -32
 LARGEST_VALUE = 1e150  # Matplotlib's transforms overflow near the largest float
 FAINT = "#666666"
@@ -30,28 +37,39 @@ _SETTINGS: dict[Any, Any] = {
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
+    "xtick.labelsize": SMALL_TYPE,
+    "ytick.labelsize": SMALL_TYPE,
     "xtick.major.size": 2,
     "ytick.major.size": 2,
     "xtick.major.pad": 2,
     "ytick.major.pad": 2,
-    "lines.linewidth": 1.2,
-    "lines.markersize": 4.5,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 4.2,
     "lines.markeredgewidth": 0.7,
     "legend.frameon": False,
-    "legend.fontsize": 7.5,
-    "legend.handlelength": 3.4,
+    "legend.fontsize": SMALL_TYPE,
+    "legend.handlelength": 3.2,
+    "legend.handletextpad": 0.4,
+    "legend.labelspacing": 0.3,
+    "legend.borderpad": 0,
     "text.parse_math": False,  # a $ in a label is a dollar sign
     "pdf.fonttype": 42,  # publishers reject Type 3 fonts
 }
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
+class Sheet(Figure):
+    """A figure that knows its title and note, so that they can move into a caption."""
+
+    caption = ""
+    title_height = note_height = 0.0  # inches
+
+
 @contextmanager
 def paper_style() -> Iterator[None]:
     """The fonts and line widths of these figures, whatever the user's Matplotlib settings. Also a decorator."""
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+    settings = _SETTINGS | {"font.family": font.families()}
+    with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
@@ -63,39 +81,112 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     figure.savefig(path, dpi=DPI, metadata=undated)
 
 
+@paper_style()
+def png_and_bare_pdf(figure: Figure) -> tuple[bytes, bytes]:
+    """The whole figure for the screen, and the figure without its title and note for a paper."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.savefig(png, format="png", dpi=DPI, pil_kwargs={"compress_level": 4})
+    hidden, box = [], None
+    if isinstance(figure, Sheet):
+        hidden = figure.texts[:2]
+        box = Bbox.from_extents(
+            0, figure.note_height, figure.get_figwidth(), figure.get_figheight() - figure.title_height
+        )
+    for text in hidden:
+        text.set_visible(False)
+    figure.savefig(pdf, format="pdf", dpi=DPI, metadata={"CreationDate": None}, bbox_inches=box)
+    for text in hidden:
+        text.set_visible(True)
+    return png.getvalue(), pdf.getvalue()
+
+
 def new_figure(
-    width: float, height: float, title: str = "", legend: Mapping[str, Style] | None = None, note: str = ""
+    width: float,
+    height: float,
+    title: str = "",
+    legend: Mapping[str, Style] | None = None,
+    note: str = "",
+    *,
+    fit_page: bool = False,
 ) -> Figure:
     """A figure with a title above, and a legend and a note below, an area of `width` by `height` inches.
 
     `figure.subplots()` fills that area, less a margin for the axes' labels. Call it inside `paper_style()`.
+    With `fit_page`, the area gives up as much as a third of its height so that the whole fits on a page.
     """
     legend = legend or {}
-    longest = max(map(len, legend), default=0)
-    width = max(width, 0.9 + 0.065 * longest)
-    columns = max(1, min(len(legend), int(width / (0.65 + 0.06 * longest))))
-    rows = math.ceil(len(legend) / columns)
-    columns = math.ceil(len(legend) / max(rows, 1))
-    title, note = textwrap.fill(title, int(width * 13)), textwrap.fill(note, int(width * 19))
-    above = 0.12 + 0.15 * len(title.splitlines())
-    note_height = 0.04 + 0.11 * len(note.splitlines())
-    below = note_height + 0.16 * rows + 0.05
+    labels, columns, legend_height = _legend_layout(list(legend), width - 0.1)
+    title_lines, note_lines = wrap(title, width - 0.1, 8), wrap(note, width - 0.1)
+    title_height = 0.05 + 0.14 * len(title_lines.splitlines()) if title else 0.0
+    note_height = 0.08 + LINE * len(note_lines.splitlines()) if note else 0.0
+    above, below = title_height + 0.07, note_height + legend_height + 0.05
+    if fit_page:
+        room = min(PAGE_HEIGHT, HEIGHT_ABOVE_CAPTION + title_height + note_height) - above - below
+        height = min(height, max(room, 2 / 3 * height))
     total = above + height + below
-    figure = Figure(figsize=(width, total))
-    figure.subplots_adjust(0.72 / width, (below + 0.38) / total, 1 - 0.18 / width, 1 - above / total)
-    figure.text(0.5, 1 - 0.06 / total, title, ha="center", va="top", fontsize=9)
-    figure.text(0.5, 0.04 / total, note, ha="center", va="bottom", fontsize=6.5, color=FAINT)
+    figure = Sheet(figsize=(width, total))
+    figure.caption = " ".join(f"{title}{'.' if title else ''} {note}".split())
+    figure.title_height, figure.note_height = title_height, note_height
+    figure.subplots_adjust(0.72 / width, (below + 0.36) / total, 1 - 0.18 / width, 1 - above / total)
+    figure.text(0.5, 1 - 0.05 / total, title_lines, ha="center", va="top", fontsize=8)
+    figure.text(0.5, 0.04 / total, note_lines, ha="center", va="bottom", fontsize=SMALL_TYPE, color=FAINT)
     if legend:
         handles = [Line2D([], [], **style.line()) for style in legend.values()]
-        place: dict[str, Any] = {
-            "loc": "lower center",
-            "bbox_to_anchor": (0.5, note_height / total),
-            "borderaxespad": 0,
-        }
-        box = figure.legend(handles, ["-"] * len(legend), ncols=columns, columnspacing=1.2, **place)
-        for text, label in zip(box.get_texts(), legend, strict=True):
+        place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, (note_height + 0.03) / total)}
+        box = figure.legend(handles, ["-"] * len(legend), ncols=columns, columnspacing=1, borderaxespad=0, **place)
+        for text, label in zip(box.get_texts(), labels, strict=True):
             text.set_text(label)  # given directly, a label that starts with _ would be dropped
     return figure
+
+
+def _legend_layout(labels: list[str], width: float) -> tuple[list[str], int, float]:
+    """The labels as shown, the number of columns that gives the fewest rows within `width`, and the height."""
+    if not labels:
+        return [], 0, 0.0
+    handle, spacing = 3.6 * SMALL_TYPE / 72, SMALL_TYPE / 72
+    shown = [wrap(label, width - handle) for label in labels]
+    widths = np.array([handle + text_width(label) + spacing for label in shown])
+    heights = np.array([0.02 + LINE * (1 + label.count("\n")) for label in shown])
+    for rows in range(1, len(labels) + 1):
+        columns = math.ceil(len(labels) / rows)
+        if sum(part.max() for part in np.array_split(widths, columns)) - spacing <= width:
+            break
+    return shown, columns, max(float(part.sum()) for part in np.array_split(heights, columns))
+
+
+def text_width(text: str, size: float = SMALL_TYPE) -> float:
+    """In inches, of the longest line."""
+    face = FontProperties(size=size)
+    return max(text_to_path.get_text_width_height_descent(line, face, False)[0] for line in text.split("\n")) / 72
+
+
+def wrap(text: str, width: float, size: float = SMALL_TYPE) -> str:
+    """The text in lines of at most `width` inches."""
+    text = " ".join(text.split())
+    if len(text) * size / 72 <= width or (whole := text_width(text, size)) <= width:  # no letter is wider than tall
+        return text
+    characters = max(1, int(0.97 * len(text) * width / whole))
+    while text_width(lines := textwrap.fill(text, characters), size) > width and characters > 1:
+        characters -= 1
+    return lines
+
+
+def page_of_panels(
+    count: int, columns: int, row_gap: float, foot: float, title: str, legend: Mapping[str, Style], note: str
+) -> tuple[Figure, list[tuple[float, ...]]]:
+    """A figure with a small titled panel for each of `count` problems, and the panels' places.
+
+    `row_gap` is the inches between two rows, and `foot` those below the last. Up to MOST_ROWS rows fit on a page.
+    """
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    width = COLUMN_WIDTH if count == 1 and len(legend) <= 15 else PAGE_WIDTH
+    figure = new_figure(width, 0.2 + 1.4 * rows, title, legend, note, fit_page=rows <= MOST_ROWS)
+    area, height = figure.subplotpars, figure.get_figheight()
+    figure.subplots_adjust(
+        0.58 / width, area.bottom - (0.36 - foot) / height, 1 - 0.14 / width, area.top - 0.1 / height
+    )
+    return figure, panel_grid(figure, count, columns, (0.56, row_gap))
 
 
 def panel_grid(figure: Figure, count: int, columns: int, gap: tuple[float, float]) -> list[tuple[float, ...]]:
@@ -134,7 +225,7 @@ def value_axis(axes: Axes, values: np.ndarray, ticks: int, finest: float = 0.0) 
     scale = axes.yaxis.get_transform()
     ends = scale.transform(np.array([min(low, 0), max(high, 0)] if with_zero else [low, high]))
     axes.set_ylim(*scale.inverted().transform(ends + 0.06 * np.ptp(ends) * np.array([-1, 1])))
-    axes.yaxis.set_major_locator(FixedLocator(sorted(marks)))
+    axes.yaxis.set_major_locator(FixedLocator(_apart(axes, marks)))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(FuncFormatter(power_of_ten))
 
@@ -147,8 +238,26 @@ def _linear_axis(axes: Axes, low: float, high: float, ticks: int) -> None:
         pad = 0.08 * (high - low)
         marks = np.array(MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(low - pad, high + pad))
     axes.set_ylim(low - pad, high + pad)
-    axes.yaxis.set_major_locator(FixedLocator(marks[(marks >= low - pad) & (marks <= high + pad)].tolist()))
+    axes.yaxis.set_major_locator(
+        FixedLocator(_apart(axes, marks[(marks >= low - pad) & (marks <= high + pad)].tolist()))
+    )
     axes.yaxis.set_major_formatter(FuncFormatter(_short_number))
+
+
+def _apart(axes: Axes, marks: list[float]) -> list[float]:
+    """The marks, from 0 outwards, whose labels do not run into one another."""
+    scale = axes.yaxis.get_transform()
+    least = 0.9 * LINE / inches_tall(axes) * np.ptp(scale.transform(np.array(axes.get_ylim())))
+    kept: dict[float, float] = {}
+    for mark in sorted(marks, key=abs):
+        place = float(scale.transform(np.array([mark]))[0])
+        if all(abs(place - other) >= least for other in kept.values()):
+            kept[mark] = place
+    return sorted(kept)
+
+
+def inches_tall(axes: Axes) -> float:
+    return axes.bbox.height / axes.figure.dpi
 
 
 def _short_number(value: float, _position: int | None = None) -> str:
@@ -169,17 +278,27 @@ def evaluations_axis(axes: Axes, first: float, last: float, log: bool, ticks: in
         axes.set_xscale("log")
         axes.set_xlim(first, last)
         powers = range(math.ceil(math.log10(first)), math.floor(math.log10(last)) + 1)
-        axes.xaxis.set_major_locator(FixedLocator([10.0**e for e in powers]))
+        stride = math.ceil(len(powers) / (ticks + 2))
+        axes.xaxis.set_major_locator(FixedLocator([10.0**e for e in powers[::-stride]][::-1]))
         axes.xaxis.set_minor_locator(NullLocator())
         axes.xaxis.set_major_formatter(FuncFormatter(power_of_ten))
     else:
         axes.set_xlim(0, last)
-        marks = np.array(MaxNLocator(ticks, integer=True).tick_values(0, last))
+        marks = np.array(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]).tick_values(0, last))
         axes.xaxis.set_major_locator(FixedLocator(marks[marks <= last].tolist()))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def panel_title(axes: Axes, text: str) -> None:
+    """One line above a panel. A name that is too long keeps its two ends."""
+    shown, kept = text, len(text)
+    while text_width(shown) > axes.bbox.width / axes.figure.dpi + 0.25 and kept > 2:
+        kept -= 1
+        shown = f"{text[: kept - kept // 2]}…{text[-(kept // 2) :]}"
+    axes.set_title(shown, y=1, pad=2, fontsize=SMALL_TYPE)
 
 
 def remark(axes: Axes, text: str) -> None:
     """Say why a panel is empty."""
     axes.set_yticks([])
-    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", fontsize=6.5, color=FAINT)
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", fontsize=SMALL_TYPE, color=FAINT)

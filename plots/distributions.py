@@ -5,12 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from plots import canvas, style
-from plots.progress import error_axis
-from plots.style import Style
+from . import canvas, layout, style
+from .progress import error_axis
+from .style import Style
 
 Finals = Mapping[str, tuple[ArrayLike, ArrayLike]]  # by label: each run's f, and its violation
 
@@ -29,15 +31,14 @@ def box_plots(
     looks = {label: (styles or style.styles(labels))[label] for label in labels}
     best_f = best_f or {}
     quantity = "f − f*" if any(value is not None for value in best_f.values()) else "f"
-    reading = (
-        f"Final {quantity} of the feasible runs: median, quartiles and range. Where some runs are infeasible, the box "
-        "is hollow and the feasible share stands below it. Grey panels have no feasible run and show the violation."
+    note = (
+        f"Final {quantity} of the feasible runs: median, quartiles and range, in the order of the legend. Where some "
+        "runs are infeasible, the box is hollow and the feasible share stands below it. Grey panels have no feasible "
+        f"run and show the violation. {note}"
     )
-    columns = min(len(problems), max(1, min(4, 36 // len(labels))))
-    height = 0.15 + 1.3 * math.ceil(len(problems) / columns)
-    figure = canvas.new_figure(canvas.PAGE_WIDTH, height, title, looks, f"{reading} {note}")
-    figure.subplots_adjust(top=figure.subplotpars.top - 0.1 / figure.get_figheight())
-    places = canvas.panel_grid(figure, len(problems), columns, (0.52, 0.42))
+    figure, places = canvas.page_of_panels(
+        len(problems), layout.box_columns(len(labels)), 0.42, 0.3, title, looks, note
+    )
     for (left, base, width, tall), (name, finals) in zip(places, problems.items(), strict=True):
         _draw_boxes(figure.add_axes((left, base, width, tall)), name, finals, looks, best_f.get(name))
     return figure
@@ -50,27 +51,32 @@ def _draw_boxes(axes: Axes, name: str, finals: Finals, looks: Mapping[str, Style
     if not solved:
         samples = {label: v[v > 0] for label, (_, v) in runs.items()}
         axes.set_facecolor("#F3F3F3")
-    axes.set_title(name if solved else f"{name}: violation", y=1, pad=2)
-    axes.tick_params(labelsize=6)
+    canvas.panel_title(axes, name if solved else f"{name}: violation")
     axes.set(xlim=(-0.6, len(looks) - 0.4), xticks=[])
     values = np.concatenate(list(samples.values()))
     if solved and best_f is not None:
         error_axis(axes, values, 4)
     else:
         canvas.value_axis(axes, values, 4)
+    upright = axes.bbox.width / axes.figure.dpi / len(looks) > 0.28
+    whiskers, boxes, edges, faces = [], [], [], []
     for x, (label, look) in enumerate(looks.items()):
         if label not in runs:
             continue
         share = samples[label].size / runs[label][0].size
         if solved and share < 1:
             text, below = f"{math.floor(100 * share + 1e-9)}%", axes.get_xaxis_transform()
-            axes.text(x, -0.03, text, transform=below, ha="center", va="top", fontsize=5.5, rotation=90)
+            turn = 0 if upright else 90
+            axes.text(x, -0.03, text, transform=below, ha="center", va="top", fontsize=canvas.SMALL_TYPE, rotation=turn)
         if share:
             five = np.percentile(np.clip(samples[label], *axes.get_ylim()), [0, 25, 50, 75, 100])
-            axes.plot([x] * 5, [*five[:2], np.nan, *five[3:]], color=look.color, linewidth=0.7)
-            outline = ([x - 0.33, x + 0.33, x + 0.33, x - 0.33], five[[1, 1, 3, 3]])
-            axes.fill(*outline, facecolor=(look.color, 0.3 if share == 1 else 0), edgecolor=look.color, linewidth=0.6)
-            axes.plot([x], [five[2]], markersize=3.5, markeredgewidth=0.5, **look.line())
+            whiskers.append(np.column_stack([[x] * 5, [*five[:2], np.nan, *five[3:]]]))
+            boxes.append(np.column_stack([x + 0.33 * np.array([-1, 1, 1, -1]), five[[1, 1, 3, 3]]]))
+            edges.append(look.color)
+            faces.append(to_rgba(look.color, 0.3 if share == 1 else 0))
+            axes.plot([x], [five[2]], markersize=3.8, markeredgewidth=0.5, zorder=3, **look.line())
+    axes.add_collection(LineCollection(whiskers, colors=edges, linewidths=0.7), autolim=False)
+    axes.add_collection(PolyCollection(boxes, facecolors=faces, edgecolors=edges, linewidths=0.6), autolim=False)
 
 
 @canvas.paper_style()
@@ -85,8 +91,10 @@ def ecdf(
     """Run-time distributions, side by side. A panel maps labels to the evaluations of each attempt, inf for never."""
     labels = list(dict.fromkeys(label for times in panels.values() for label in times))
     looks = {label: (styles or style.styles(labels))[label] for label in labels}
-    figure = canvas.new_figure(min(canvas.PAGE_WIDTH, 4.2 * len(panels)), 2.7, title, looks, note)
-    figure.subplots_adjust(top=figure.subplotpars.top - 0.15 / figure.get_figheight(), wspace=0.18)
+    width = layout.COLUMN_WIDTH if len(panels) == 1 else layout.PAGE_WIDTH
+    figure = canvas.new_figure(width, 2.5 if len(labels) <= 12 else 3.4, title, looks, note)
+    top = figure.subplotpars.top - 0.12 / figure.get_figheight()
+    figure.subplots_adjust(left=0.45 / width, top=top, wspace=0.14)
     soonest = (np.min(np.asarray(values, float)) for times in panels.values() for values in times.values())
     first = max(1.0, min([budget / 10, *soonest]))
     grid = np.geomspace(first, budget, 400)
@@ -97,7 +105,8 @@ def ecdf(
             reached = np.searchsorted(values, grid, side="right") / len(values)
             marks = (int(100 * (i + 0.5) / len(ordered)), 100)
             axes.plot(grid, reached, drawstyle="steps-post", markevery=marks, **looks[label].line())
-        axes.set(ylim=(-0.02, 1.02), xlabel="evaluations", title=name)
+        axes.set(ylim=(-0.02, 1.02), xlabel="evaluations")
+        axes.set_title(name, y=1, pad=4)
         axes.grid(axis="y", linewidth=0.4, color="#DDDDDD")
     figure.axes[0].set_ylabel("share reached")
     return figure

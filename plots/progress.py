@@ -1,43 +1,20 @@
 """Convergence figures. f is drawn only where it is feasible, so a low f at an infeasible point cannot look good."""
 
-import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
-from plots import canvas, style
-from plots.style import Style
+from . import canvas, layout, style
+from .bands import Band, band
+from .style import Style
+
+__all__ = ["Band", "band", "convergence", "error_axis", "overview"]
 
 SUCCESS = 1e-4  # CEC2006's bound on f - f*
-_READING = "Median and quartiles of the best so far. An infeasible run ranks last; its f is not drawn."
-
-
-class Band(NamedTuple):
-    """The lower quartile, median and upper quartile of runs over time. An infeasible run's f counts as infinite."""
-
-    evals: np.ndarray  # (k,)
-    fun: np.ndarray  # (3, k)
-    violation: np.ndarray  # (3, k)
-
-
-def band(evals: ArrayLike, fun: ArrayLike, violation: ArrayLike, points: int = 300) -> Band:
-    """Reduce traces of shape (runs, k) to their quartiles, at no more than `points` of the k samples."""
-    at, f, v = np.asarray(evals), np.atleast_2d(fun), np.atleast_2d(violation)
-    if f.size == 0 or not f.shape == v.shape == (len(f), len(at)):
-        raise ValueError(f"fun and violation must have a row per run and {len(at)} columns, one for each of evals")
-    if len(at) > points:  # half of them crowd the start, where the curves are steep
-        spread = np.append(np.linspace(1, len(at), points // 2), np.geomspace(1, len(at), points // 2))
-        keep = np.unique(spread.round().astype(int)) - 1
-        at, f, v = at[keep], f[:, keep], v[:, keep]
-    v = np.where(np.isnan(v) | ((v == 0) & np.isnan(f)), np.inf, v)
-    f = np.where(v == 0, f, np.inf)
-    quarter = len(f) // 4
-    quartiles = [quarter, len(f) // 2, len(f) - 1 - quarter]  # actual runs: one cannot interpolate to infinity
-    return Band(at, np.sort(f, axis=0)[quartiles], np.sort(v, axis=0)[quartiles])
+MOST_SHADED = 8  # more bands than this hide one another, and the curves
 
 
 @canvas.paper_style()
@@ -51,11 +28,19 @@ def convergence(
 ) -> Figure:
     """f above and the violation below, for one problem. With `best_f`, the error against it on logarithmic time."""
     looks = {label: (styles or style.styles(bands))[label] for label in bands}
-    figure = canvas.new_figure(4.8, 3.4, title, looks, f"{_READING} {note}")
-    top, bottom = _draw_problem(figure, canvas.panel_grid(figure, 1, 1, (0, 0))[0], bands, looks, best_f, small=False)
+    height = 2.6 if len(bands) <= MOST_SHADED else 3.4
+    figure = canvas.new_figure(layout.COLUMN_WIDTH, height, title, looks, f"{_reading(looks)} {note}")
+    figure.subplots_adjust(right=1 - 0.16 / layout.COLUMN_WIDTH)
+    (place,) = canvas.panel_grid(figure, 1, 1, (0, 0))
+    top, bottom = _draw_problem(figure, place, bands, looks, best_f, _span(bands), small=False)
+    ticks = [axes.yaxis.get_major_formatter()(mark) for axes in (top, bottom) for mark in axes.get_yticks()]
+    margin = 0.24 + max(map(canvas.text_width, ticks), default=0)  # inches, for the axis' label and the widest tick
+    left, right = margin / layout.COLUMN_WIDTH, figure.subplotpars.right
     for axes, label in ((top, "f" if best_f is None else "f − f*"), (bottom, "violation")):
+        box = axes.get_position()
+        axes.set_position((left, box.y0, right - left, box.height))
         axes.set_ylabel(label)
-        axes.yaxis.set_label_coords(-0.135, 0.5)
+        axes.yaxis.set_label_coords((0.15 / layout.COLUMN_WIDTH - left) / (right - left), 0.5)
     bottom.set_xlabel("evaluations")
     return figure
 
@@ -74,19 +59,30 @@ def overview(
     looks = {label: (styles or style.styles(labels))[label] for label in labels}
     best_f = best_f or {}
     upper = "f − f*" if any(value is not None for value in best_f.values()) else "f"
-    note = f"Each problem: {upper} above, violation below (grey), against evaluations. {_READING} {note}"
-    columns = min(4, len(problems))
-    figure = canvas.new_figure(canvas.PAGE_WIDTH, 0.15 + 1.35 * math.ceil(len(problems) / columns), title, looks, note)
-    figure.subplots_adjust(
-        left=0.55 / figure.get_figwidth(),
-        top=figure.subplotpars.top - 0.1 / figure.get_figheight(),
-        bottom=figure.subplotpars.bottom - 0.15 / figure.get_figheight(),
-    )
-    places = canvas.panel_grid(figure, len(problems), columns, (0.5, 0.35))
-    for place, (name, bands) in zip(places, problems.items(), strict=True):
-        top, _ = _draw_problem(figure, place, bands, looks, best_f.get(name), small=True)
-        top.set_title(name, y=1, pad=2)
+    note = f"Each problem: {upper} above, violation below (grey), against evaluations. {_reading(looks)} {note}"
+    spans = np.array([_span(bands) for bands in problems.values()])
+    one_budget = np.ptp(spans[:, 1]) == 0  # then only the lowest panel of each column labels its time axis
+    if one_budget:
+        spans[:, 0] = spans[:, 0].min()
+    columns = layout.OVERVIEW_COLUMNS
+    figure, places = canvas.page_of_panels(len(problems), columns, 0.2 if one_budget else 0.32, 0.2, title, looks, note)
+    for i, (name, bands) in enumerate(problems.items()):
+        top, bottom = _draw_problem(figure, places[i], bands, looks, best_f.get(name), tuple(spans[i]), small=True)
+        canvas.panel_title(top, name)
+        if one_budget and i < len(problems) - columns:
+            bottom.tick_params(labelbottom=False)
     return figure
+
+
+def _reading(looks: Mapping[str, Style]) -> str:
+    what = "Median and quartiles" if len(looks) <= MOST_SHADED else "Median"
+    return f"{what} of the best so far. An infeasible run ranks last; its f is not drawn."
+
+
+def _span(bands: Mapping[str, Band]) -> tuple[float, float]:
+    if not bands:
+        raise ValueError("bands: give the runs of at least one algorithm")
+    return min(b.evals[0] for b in bands.values()), max(b.evals[-1] for b in bands.values())
 
 
 def error_axis(axes: Axes, errors: np.ndarray, ticks: int) -> None:
@@ -101,31 +97,26 @@ def _draw_problem(
     bands: Mapping[str, Band],
     looks: Mapping[str, Style],
     best_f: float | None,
+    span: tuple[float, float],
     small: bool,
 ) -> tuple[Axes, Axes]:
-    if not bands:
-        raise ValueError("bands: give the runs of at least one algorithm")
     solved = any(np.isfinite(b.fun[1]).any() for b in bands.values())
     violated = any(b.violation.any() for b in bands.values())
-    share = 0.18 if not solved else 0.62 if violated else 0.82  # the panel with something to show gets the room
+    share = 0.18 if not solved else 0.62 if violated else 0.8  # the panel with something to show gets the room
     left, base, width, height = place
-    top = figure.add_axes((left, base + height * (1 - share), width, height * share))
-    bottom = figure.add_axes((left, base, width, height * (0.96 - share)), facecolor="#F3F3F3")
-    first, last = min(b.evals[0] for b in bands.values()), max(b.evals[-1] for b in bands.values())
+    gap = (0.07 if small else 0.1) / figure.get_figheight()
+    top = figure.add_axes((left, base + height * (1 - share) + gap / 2, width, height * share - gap / 2))
+    bottom = figure.add_axes((left, base, width, height * (1 - share) - gap / 2), facecolor="#F3F3F3")
     for axes in (top, bottom):
-        canvas.evaluations_axis(axes, first, last, log=best_f is not None, ticks=3 if small else 6)
-        if small:
-            axes.tick_params(labelsize=6)
+        canvas.evaluations_axis(axes, *span, log=best_f is not None, ticks=3 if small else 6)
     top.set_xticks([])
 
-    ticks = 6 if small else 11
     if solved:
         errors = {label: (b.evals, b.fun - (best_f or 0.0)) for label, b in bands.items()}
-        _draw_bands(top, errors, looks, math.ceil(ticks * share), small, is_error=best_f is not None)
+        _draw_bands(top, errors, looks, small, is_error=best_f is not None)
     else:
         canvas.remark(top, "no feasible median run")
-    violations = {label: (b.evals, b.violation) for label, b in bands.items()}
-    _draw_bands(bottom, violations, looks, math.ceil(ticks * (1 - share)), small, is_error=False)
+    _draw_bands(bottom, {label: (b.evals, b.violation) for label, b in bands.items()}, looks, small, is_error=False)
     return top, bottom
 
 
@@ -133,32 +124,41 @@ def _draw_bands(
     axes: Axes,
     curves: Mapping[str, tuple[np.ndarray, np.ndarray]],
     looks: Mapping[str, Style],
-    ticks: int,
     small: bool,
     is_error: bool,
 ) -> None:
+    shaded = len(looks) <= MOST_SHADED
+    if not shaded:
+        curves = {label: (evals, quartiles[[1, 1, 1]]) for label, (evals, quartiles) in curves.items()}
+    ticks = max(2, round(canvas.inches_tall(axes) / (0.16 if small else 0.24)))
     shown = np.concatenate([q[:, np.isfinite(q[1])].ravel() for _, q in curves.values()])
     if is_error:
         error_axis(axes, shown, ticks)
         if not small:
             where = axes.get_yaxis_transform()
-            axes.text(0.005, SUCCESS, "success", transform=where, va="bottom", fontsize=6.5, color=canvas.FAINT)
+            axes.text(
+                0.005, SUCCESS, "success", transform=where, va="bottom", fontsize=canvas.SMALL_TYPE, color=canvas.FAINT
+            )
     else:
         # A curve that passes through 0 on its way down should not spend the axis on the values that it passes.
         ends = np.abs([q[1, -1] for _, q in curves.values()])
         canvas.value_axis(axes, shown, ticks, finest=ends.min() if np.any(shown < 0) and ends.min() < np.inf else 0)
     ceiling = axes.get_ylim()[1]
+    outlines, colors = [], []
     for i, (label, (evals, quartiles)) in enumerate(curves.items()):
         known = np.isfinite(quartiles[1])
         if not known.any():
             continue
         x, (low, median, high) = evals[known], np.clip(quartiles[:, known], -canvas.LARGEST_VALUE, ceiling)
-        axes.fill_between(x, low, high, color=looks[label].color, alpha=0.13, linewidth=0)
+        outlines.append(np.column_stack([np.append(x, x[::-1]), np.append(low, high[::-1])]))
+        colors.append(looks[label].color)
         line = looks[label].line()
-        if small:
-            line.update(linewidth=0.8, markersize=3, markeredgewidth=0.5)
-        marks = _marker_places(axes, x, (i + 0.5) / len(curves), 2 if small else 4)
+        if small or not shaded:
+            line.update(linewidth=0.7, markersize=3 if small else 3.8, markeredgewidth=0.5)
+        marks = _marker_places(axes, x, (i + 0.5) / len(curves), (2 if small else 4) // (1 if shaded else 2))
         axes.plot(x, median, markevery=marks, clip_on=False, **line)
+    if shaded:
+        axes.add_collection(PolyCollection(outlines, facecolors=colors, alpha=0.11, linewidths=0), autolim=False)
 
 
 def _marker_places(axes: Axes, x: np.ndarray, phase: float, count: int) -> list[int]:

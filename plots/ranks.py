@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
-from plots import canvas, style
-from plots.style import Style
+from . import canvas, layout, style
+from .style import Style
 
 
 def cliques(ranks: list[float], difference: float) -> list[tuple[int, int]]:
@@ -32,17 +32,27 @@ def critical_difference(
     looks = styles or style.styles(ranks)
     labels = sorted(ranks, key=lambda label: ranks[label])
     values = [ranks[label] for label in labels]
-    bars, half, worst = cliques(values, difference), math.ceil(len(labels) / 2), max(2, len(labels))
+    bars, worst = cliques(values, difference), max(2, len(labels))
+
+    # Names stand on both sides of the scale if that leaves it long enough, and else all on its left.
+    half = math.ceil(len(labels) / 2)
+    texts = [f"{label}\n{ranks[label]:.2f}" for label in labels]
+    left, right = (0.2 + max(map(canvas.text_width, side), default=0) for side in (texts[:half], texts[half:]))
+    if layout.COLUMN_WIDTH - left - right < max(1.3, 0.16 * worst):
+        half = len(labels)
+        texts = [canvas.wrap(f"{label} ({ranks[label]:.2f})", 1.8) for label in labels]
+        left, right = 0.2 + max(map(canvas.text_width, texts)), 0.1
+    length = layout.COLUMN_WIDTH - left - right
 
     # The y axis is in inches below the line of ranks.
-    first_label = 0.25 + 0.08 * len(bars)
-    depth, headroom = first_label + 0.19 * half, 0.5
-    margin = 0.75 + 0.065 * max(map(len, labels))
+    row = 0.04 + canvas.LINE * max(1 + text.count("\n") for text in texts)
+    first_label = 0.1 + 0.07 * len(bars) + row / 2
+    depth, headroom = first_label + row * (half - 0.5), 0.4
     note = f"Mean rank; lower is better. A bar joins algorithms that do not differ significantly. {note}"
-    figure = canvas.new_figure(3.2 + 2 * margin, depth + headroom, title, note=note)
+    figure = canvas.new_figure(layout.COLUMN_WIDTH, depth + headroom, title, note=note)
     width, height = figure.get_figwidth(), figure.get_figheight()
     base = figure.subplotpars.top - (depth + headroom) / height
-    axes = figure.add_axes((margin / width, base, 3.2 / width, (depth + headroom) / height))
+    axes = figure.add_axes((left / width, base, length / width, (depth + headroom) / height))
     axes.set(xlim=(1, worst), ylim=(depth, -headroom))
     axes.set_axis_off()
 
@@ -50,23 +60,22 @@ def critical_difference(
         axes.plot(x, y, color="black", linewidth=thickness, clip_on=False, solid_capstyle="round", zorder=3)
 
     rule([1, worst], [0, 0])
-    for tick in range(1, worst + 1, math.ceil(worst / 18)):
+    for tick in range(1, worst + 1, math.ceil(0.18 * (worst - 1) / length)):
         rule([tick, tick], [0, -0.05])
-        axes.text(tick, -0.08, str(tick), ha="center", va="bottom", fontsize=7)
+        axes.text(tick, -0.07, str(tick), ha="center", va="bottom", fontsize=canvas.SMALL_TYPE)
     fits = difference <= worst - 1
     if fits:
-        rule([1, 1 + difference], [-0.3, -0.3], 1.2)
-    axes.text(
-        1, -0.34, f"critical difference {difference:.2f}" + ("" if fits else ", wider than the scale"), fontsize=7
-    )
+        rule([1, 1 + difference], [-0.26, -0.26], 1.2)
+    heading = f"critical difference {difference:.2f}" + ("" if fits else ",\nwider than the scale")
+    axes.text(1, -0.3 if fits else -0.21, heading, fontsize=canvas.SMALL_TYPE)
     for level, (first, last) in enumerate(bars):
-        rule([values[first], values[last]], [0.13 + 0.08 * level] * 2, 2.5)
+        rule([values[first], values[last]], [0.09 + 0.07 * level] * 2, 2.2)
 
-    overhang = 0.05 * (worst - 1)
-    for i, (label, rank) in enumerate(zip(labels, values, strict=True)):
+    overhang = 0.1 * (worst - 1) / length
+    for i, (label, rank, text) in enumerate(zip(labels, values, texts, strict=True)):
         on_left = i < half
-        y = first_label + 0.19 * (i if on_left else len(labels) - 1 - i)
-        end, side = (1 - overhang, -1) if on_left else (worst + overhang, 1)
+        y = first_label + row * (i if on_left else len(labels) - 1 - i)
+        end, side, align = (1 - overhang, -1, "right") if on_left else (worst + overhang, 1, "left")
         axes.plot([rank, rank, end], [0, y, y], markevery=[2], clip_on=False, **looks[label].line())
-        axes.text(end + side * overhang / 2, y, f"{label} ({rank:.2f})", ha="right" if on_left else "left", va="center")
+        axes.text(end + 0.7 * side * overhang, y, text, ha=align, va="center", fontsize=canvas.SMALL_TYPE)
     return figure

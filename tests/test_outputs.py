@@ -13,7 +13,7 @@ from cdelab.analysis.comparison import comparisons
 from cdelab.competition import cec2026 as competition
 from cdelab.competition import rivals
 from cdelab.experiments.results import Case, Cell, Results, Traces
-from cdelab.outputs import result_tables
+from cdelab.outputs import drawing, result_tables
 from cdelab.outputs.output_folder import MANIFEST, OutputFolder, file_stem
 from cdelab.outputs.writing import write_outputs
 
@@ -22,9 +22,10 @@ CASES = [Case("cec2017", name, 10, "0", 400) for name in ("C01", "C02")]
 
 @pytest.fixture
 def saved(monkeypatch):
-    """The figures that get saved. Rendering is slow, and is tested with the plots."""
+    """The figures that get drawn. Rendering is slow, and is tested on its own."""
     figures = []
-    monkeypatch.setattr(plots, "save", lambda figure, path: (figures.append(figure), path.write_bytes(b"picture")))
+    monkeypatch.setattr(plots.canvas, "png_and_bare_pdf", lambda figure: (figures.append(figure), (b"png", b"pdf"))[1])
+    monkeypatch.setattr(drawing, "MOST_WORKERS", 1)
     return figures
 
 
@@ -116,7 +117,7 @@ def test_only_changed_figures_are_redrawn_and_only_our_stale_files_removed(tmp_p
     changed.add_column("a", {CASES[0]: cell([1]), CASES[1]: cell([2])})
     write_outputs(changed, tmp_path)
     titles = {figure.texts[0].get_text().split(":")[0] for figure in saved}
-    assert titles == {"C02", "Convergence", "Final results", "Run times"}
+    assert titles == {"Convergence on C02", "Convergence", "Final results", "Run times"}
 
     figures = tmp_path / "figures"
     (figures / "mine.png").write_text("mine")

@@ -3,19 +3,25 @@
 import functools
 import operator
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from cdelab.analysis import scores, stats
-from cdelab.competition import rivals
+from cdelab.analysis import means, scores, stats
+from cdelab.analysis.caveats import caveats
+from cdelab.analysis.means import Mean
+from cdelab.analysis.published import Quoted
 from cdelab.experiments.results import Case, Cell, Results
-from cdelab.outputs.output_folder import file_stem
+from jitcore.errors import InputError, unknown
 
 TARGET_QUANTILES = np.linspace(0.1, 0.9, 9)
 CHECKPOINTS = {"cec2006": (0.01, 0.1, 1.0)}  # shares of the budget
 DEFAULT_CHECKPOINTS = (0.1, 0.5, 1.0)
+# Suites whose problems are compared together although each has its own dimension, or budget. "" is a user's.
+OWN_DIMENSIONS = ("", "cec2006", "cec2020")
+OWN_BUDGETS = ("", "cec2020")
 
 
 class Timeline(NamedTuple):
@@ -35,26 +41,41 @@ class Row:
     cells: dict[str, Cell]
     summaries: dict[str, scores.Summary]
     timelines: dict[str, Timeline]
+    means: dict[str, Mean] = field(default_factory=dict)  # also of the quoted columns that are comparable here
 
 
 class Comparison:
     """Everything that the tables and figures say about cases that belong together."""
 
-    def __init__(self, name: str, results: Results, cases: list[Case]) -> None:
-        self.name = name  # the start of its files' names
+    def __init__(
+        self,
+        name: str,
+        results: Results,
+        cases: list[Case],
+        control: str | None = None,
+        published: Sequence[Quoted] = (),
+    ) -> None:
+        self.name = name  # the start of its files' names, once it is made safe for that
         self.suite = cases[0].suite
         self.budget = max(case.max_evals for case in cases)
-        self.has_optima = all(case.best_f is not None for case in cases)
+        self.has_optima = self.suite != "cec2020" and all(c.best_f is not None for c in cases)  # CEC2020 has records
         found = {
             case: {column: cell for column in results.columns if (cell := results.cell(column, case))} for case in cases
         }
         self.columns = [column for column in results.columns if any(column in cells for cells in found.values())]
+        self.control = control if control in self.columns else self.columns[0]
+        self.others = [column for column in self.columns if column != self.control]
+        self.quoted = [column for column in published if any(case in column.cells for case in cases)]
+        self.all_columns = [*self.columns, *(column.label for column in self.quoted)]
+        self.titles = titles(results) | {column.label: column.label for column in self.quoted}
         full = [cells for cells in found.values() if len(cells) == len(self.columns)]
         self.equal_runs = min((len(cell) for cells in full for cell in cells.values()), default=0)
         self.runs = sorted({len(cell) for cells in found.values() for cell in cells.values()})
         self.scope = _scope(cases)
-        self.caveat = " ".join(rivals.caveats(self.columns))
+        self.caveats = caveats(found)
+        self.caveat = " ".join(self.caveats)
 
+        self._verdicts: dict[tuple[str, str], tuple[stats.Verdict, stats.Verdict]] = {}
         self.rows: list[Row] = []
         self.points = self.equal_points = scores.Points(*np.zeros((2, len(self.columns), len(self.columns))))
         for label, case in zip(_row_names(cases), cases, strict=True):
@@ -70,7 +91,40 @@ class Comparison:
             self.points += points
             self.equal_points += points if len(self.runs) == 1 else race.points(self.equal_runs)
         summaries = {column: scores.summarise(cell.fun, cell.violation) for column, cell in cells.items()}
-        self.rows.append(Row(name, case, cells, summaries, dict(zip(cells, _timelines(race), strict=True))))
+        timelines = dict(zip(cells, _timelines(race), strict=True))
+        row_means = means.comparable_means(case, summaries, self.quoted)
+        self.rows.append(Row(name, case, cells, summaries, timelines, row_means))
+
+    def verdicts(self, row: Row, column: str) -> tuple[stats.Verdict, stats.Verdict]:
+        """The rank-sum test and the sign test of the control against a column."""
+        if (row.name, column) not in self._verdicts:
+            control, other = row.cells[self.control], row.cells[column]
+            ours, theirs = scores.pooled_ranks([control, other])
+            _, i, j = np.intersect1d(control.run, other.run, return_indices=True)
+            paired = stats.sign_test(ours[i], theirs[j]) if len(i) else stats.Verdict("=", 1.0)
+            self._verdicts[row.name, column] = stats.rank_sum(ours, theirs), paired
+        return self._verdicts[row.name, column]
+
+    @functools.cached_property
+    def all_ranks(self) -> np.ndarray:
+        """The ranks by means of `all_columns`, with a row for each problem on which all of them are comparable."""
+        rows = [row for row in self.rows if len(row.means) == len(self.all_columns)]
+        return np.array([means.ranks(list(row.means.values())) for row in rows])
+
+    @functools.cached_property
+    def quoted_from(self) -> str:
+        """What must be said beside the quoted columns."""
+        sources = ", ".join(dict.fromkeys(column.source for column in self.quoted))
+        return " ".join([f"Quoted columns are from {sources}, and were not run here.", *self._quoted_doubts()])
+
+    def _quoted_doubts(self) -> list[str]:
+        doubts = []
+        for column in self.quoted:
+            if column.max_evals not in (None, self.budget):
+                doubts.append(f"{column.source} had {column.max_evals:,} evaluations, not {self.budget:,}.")
+        if self.quoted and self.rows[0].case.instance.isdigit():
+            doubts.append("Our runs are on a generated instance, while papers use the official one.")
+        return list(dict.fromkeys(doubts))
 
     @functools.cached_property
     def ranks_by_means(self) -> np.ndarray:
@@ -97,32 +151,63 @@ class Comparison:
 
     def warnings(self) -> list[str]:
         left_out = ", ".join(row.name for row in self.rows if len(row.cells) < len(self.columns))
-        return [f"{self.scope}: rankings leave out {left_out}, where some algorithm has no runs."] if left_out else []
+        texts = [f"rankings leave out {left_out}, where some algorithm has no runs."] if left_out else []
+        for column in self.quoted:
+            if absent := ", ".join(row.name for row in self.rows if row.case not in column.cells):
+                texts.append(f"{column.source} has no mean of {column.name} on {absent}.")
+        return [f"{self.scope}: {text}" for text in [*texts, *self._quoted_doubts()]]
 
 
-def comparisons(results: Results) -> list[Comparison]:
+def comparisons(results: Results, control: str | None = None, published: Sequence[Quoted] = ()) -> list[Comparison]:
+    """`control` is the column that the others are tested against; by default, and where it has no runs, the first."""
+    if control is not None:
+        by_title = {title: column for column, title in titles(results).items()}
+        control = find_control(by_title.get(control, control), results.columns)
+    if clash := set(results.columns) & {column.label for column in published}:
+        raise InputError(f"a quoted column and one with runs are both labelled {clash.pop()!r}: rename one of them.")
     groups: dict[tuple[str, int, str, int], list[Case]] = {}
     for case in results.cases:
         if any(results.cell(column, case) for column in results.columns):
-            dim = case.dim if case.suite not in ("", "cec2006") else 0
-            groups.setdefault((case.suite, dim, case.instance, case.max_evals if case.suite else 0), []).append(case)
+            dim = 0 if case.suite in OWN_DIMENSIONS else case.dim
+            budget = 0 if case.suite in OWN_BUDGETS else case.max_evals
+            groups.setdefault((case.suite, dim, case.instance, budget), []).append(case)
     alike = Counter(map(operator.itemgetter(0, 1), groups))
     made = []
     for (suite, dim, instance, budget), cases in groups.items():
         name = (
             (suite or "own") + (f"_d{dim}" if dim else "") + (f"_{instance}_{budget}" if alike[suite, dim] > 1 else "")
         )
-        made.append(Comparison(file_stem(name), results, cases))
+        made.append(Comparison(name, results, cases, control, published))
     return made
+
+
+def find_control(name: str, labels: Iterable[str]) -> str:
+    """The label that `name` means. Case is ignored, unless it tells two labels apart."""
+    labels = list(labels)
+    found = [name] if name in labels else [label for label in labels if label.lower() == str(name).lower()]
+    if len(found) != 1:
+        raise unknown("column for --control", name, labels)
+    return found[0]
+
+
+def titles(results: Results) -> dict[str, str]:
+    """What tables and figures call each column, such as "SLSHADE-PPS alpha=10". No two are the same."""
+    shown = {}
+    for column in results.columns:
+        facts = results.provenance.get(column, {})
+        name, blank, settings = column.partition(" ")
+        shown[column] = (facts.get("title") or name) + blank + settings if name == facts.get("algorithm") else column
+    uses = Counter([*shown.values(), *(column for column in shown if shown[column] != column)])
+    return {column: title if uses[title] == 1 else column for column, title in shown.items()}
 
 
 def _scope(cases: list[Case]) -> str:
     """Such as "CEC2017, D = 30, official instance, 600,000 evaluations"."""
     case = cases[0]
     parts = [case.suite.upper() or "Own problems"]
-    if case.suite != "cec2006" and len({c.dim for c in cases}) == 1:
+    if case.suite not in ("cec2006", "cec2020") and len({c.dim for c in cases}) == 1:
         parts.append(f"D = {case.dim}")
-    if case.suite:
+    if case.suite not in ("", "cec2020"):
         parts.append(f"generated instance {case.instance}" if case.instance.isdigit() else f"{case.instance} instance")
     if len({c.max_evals for c in cases}) == 1:
         parts.append(f"{case.max_evals:,} evaluations")

@@ -5,12 +5,17 @@ import gc
 import hashlib
 import json
 import re
-from collections.abc import Callable
-from functools import cache, partial
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+from cdelab import bundled
+from cdelab.errors import ExperimentError
+from cdelab.outputs import latex
+from cdelab.outputs.drawing import Drawn, Order, Studio, render
 from cdelab.outputs.tables import Table
 from jitcore.files import replacing
 
@@ -19,14 +24,58 @@ if TYPE_CHECKING:
 
 MANIFEST = ".outputs.json"
 LONGEST_STEM = 80
+FIGURE_FORMATS = ("png", "pdf", "tex")
+WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+class FilesInUse(ExperimentError):
+    """Windows lets no one replace a file that Excel, or some PDF readers, have open."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        self.paths = paths
+        these, them = ("This file is", "it") if len(paths) == 1 else ("These files are", "them")
+        super().__init__(
+            f"{these} out of date, and cannot be replaced while open in another program (such as Excel) or "
+            f"read-only: {', '.join(map(str, paths))}. Close {them} and run the same command again. "
+            "The runs are safe in the store, and will not be made again"
+        )
 
 
 def file_stem(label: str) -> str:
     """A label as part of a file name. One that loses anything gets a checksum, so that no two collide."""
     stem = re.sub(r"[^A-Za-z0-9_=.+-]", "_", label.replace(" ", "+")).strip(".")[:LONGEST_STEM]
-    if stem and stem.replace("+", " ") == label:
-        return stem
-    return f"{stem}-{_digest(label.encode(errors='replace'))[:6]}"
+    if WINDOWS_DEVICES.fullmatch(stem):
+        stem = f"_{stem}"
+    return stem if stem and stem.replace("+", " ") == label and not stem.endswith(".") else _with_checksum(stem, label)
+
+
+def file_stems(labels: Iterable[str]) -> dict[str, str]:
+    """A stem for each label. They differ also on Windows and macOS, where file names ignore case."""
+    stems = {label: file_stem(label) for label in labels}
+    uses = Counter(map(str.lower, stems.values()))
+    return {label: stem if uses[stem.lower()] == 1 else _with_checksum(stem, label) for label, stem in stems.items()}
+
+
+def _with_checksum(stem: str, label: str) -> str:
+    return f"{stem}-{_digest(label.encode(errors='backslashreplace'))[:6]}"
+
+
+def replace_file(path: Path, pieces: Iterable[bytes]) -> str:
+    """Write a file whole or not at all, and return the hash of its bytes."""
+    digest, written = hashlib.sha256(), False
+    try:
+        with replacing(path) as draft:
+            with draft.open("wb") as file:
+                for piece in pieces:
+                    file.write(piece)
+                    digest.update(piece)
+            written = True
+    except PermissionError as error:
+        if not (written and path.is_file()):
+            raise
+        if _file_digest(path) != digest.hexdigest()[:32]:
+            raise FilesInUse([path]) from error
+    return digest.hexdigest()[:32]
 
 
 @cache
@@ -39,11 +88,17 @@ class OutputFolder:
     """Use it in a `with` block. On leaving, the files that the last block wrote and this one did not are removed.
 
     A file is removed only if it still holds what was written, so a user's own files and edited copies are safe.
+    A file that is open in another program keeps none of the others from being written: `FilesInUse` is raised last.
     """
 
     def __init__(self, root: str | Path) -> None:
         self.root = Path(root)
         self._now: dict[str, list[str]] = {}  # by name: the key of its inputs, the hash of its bytes
+        self._spellings: dict[str, str] = {}  # this block's names, by their lower case
+        self._in_use: list[Path] = []
+        self._floats: list[str] = []
+        self._studio = Studio(jobs=1, figures=0)
+        self._ordered: list[Callable[[], None]] | None = None  # inside `drawing`: what will write each figure
         try:
             listed = json.loads((self.root / MANIFEST).read_bytes())
             self._before = {name: [key, digest] for name, (key, digest) in listed.items() if self._inside(name)}
@@ -60,73 +115,143 @@ class OutputFolder:
             with contextlib.suppress(OSError):  # the first error is the one to report
                 self._save_manifest(self._before | self._now)
             return
-        for name in self._before.keys() - self._now.keys():
-            if self._intact(name):
-                (self.root / name).unlink(missing_ok=True)
-                with contextlib.suppress(OSError):  # not empty
-                    for parent in Path(name).parents[:-1]:
-                        (self.root / parent).rmdir()
+        for name in sorted(self._before.keys() - self._now.keys()):
+            self._remove(name)
         self._save_manifest(self._now)
+        if self._in_use:
+            raise FilesInUse(self._in_use)
 
-    def text(self, name: str, content: str | Callable[[], str], key: object = None) -> Path:
-        """Write a text file. A function is called only if `key`, whose repr names all its inputs, has changed."""
+    def text(self, name: str, content: str | Callable[[], str | Iterable[str]], key: object = None) -> Path:
+        """Write a text file. A function is called only if `key`, whose repr names all its inputs, has changed.
 
-        def write(path: Path) -> None:
-            path.write_bytes((content if isinstance(content, str) else content()).encode(errors="replace"))
-
-        return self._make(name, content if isinstance(content, str) else key, write)
+        It may give the text in pieces.
+        """
+        key = content if isinstance(content, str) else key
+        if not self._keep([name], key):
+            text = content if isinstance(content, str) else content()
+            self._write(
+                name, key, (piece.encode(errors="replace") for piece in ([text] if isinstance(text, str) else text))
+            )
+        return self.root / name
 
     def table(self, table: Table) -> list[Path]:
         """Write tables/NAME.md, .csv and .tex."""
         forms = {"md": table.markdown(), "csv": table.csv(), "tex": table.latex()}
+        self._floats.append(f"tables/{table.name}.tex")
         return [self.text(f"tables/{table.name}.{suffix}", text) for suffix, text in forms.items()]
 
     def figure(self, name: str, draw: Callable[[], "Figure"], key: object = None) -> list[Path]:
-        """Write figures/NAME.png and .pdf, unless `key` and the code in `plots` are as they were last time."""
-        drawn = cache(draw)
+        """Write figures/NAME.png, .pdf and .tex, unless `key` and the code in `plots` are as they were last time.
 
-        def write(path: Path) -> None:
-            import plots  # Matplotlib is loaded only when there is something to draw
+        The PDF has no title or note: they are the caption in the .tex file. The PNG and the PDF are returned.
+        """
+        return self._figure(name, lambda: lambda: render(draw()), key)
 
-            plots.save(drawn(), path)
+    def order_figure(self, name: str, order: Callable[[], Order], key: object) -> list[Path]:
+        """Like `figure`, for a figure that another process can draw."""
+        return self._figure(name, lambda: self._studio.submit(order()), key)
 
-        full_key = None if key is None else (key, _plots_key())
-        return [self._make(f"figures/{name}.{suffix}", full_key, write) for suffix in ("png", "pdf")]
+    @contextlib.contextmanager
+    def drawing(self, jobs: int | None, figures: int) -> Iterator[None]:
+        """Draw what is ordered in this block, about so many `figures`, on `jobs` cores. The files appear at its end."""
+        alone, self._studio = self._studio, Studio(jobs, figures)
+        self._ordered = []
+        try:
+            yield
+            for write in self._ordered:
+                write()
+        finally:
+            self._studio.close()
+            self._studio, self._ordered = alone, None
 
-    def _make(self, name: str, key: object, write: Callable[[Path], object]) -> Path:
-        if not self._inside(name):
-            raise ValueError(f"name: {name!r} leads out of the folder; pass labels through file_stem()")
-        hashed = _digest(repr(key).encode(errors="replace"))
-        if key is not None and self._before.get(name, [""])[0] == hashed and self._intact(name):
+    def paper(self) -> Path:
+        """Write paper.tex, which inputs the tables so far and then the figures."""
+        floats = {name: (self.root / name).read_bytes() for name in self._floats if (self.root / name).is_file()}
+        return self.text(
+            "paper.tex", latex.paper({name: text.decode(errors="replace") for name, text in floats.items()})
+        )
+
+    def _figure(self, name: str, begin: Callable[[], Callable[[], Drawn]], key: object) -> list[Path]:
+        names = [f"figures/{name}.{suffix}" for suffix in FIGURE_FORMATS]
+        key = None if key is None else (key, _plots_key())
+        self._floats.append(names[-1])
+        if not self._keep(names, key):
+            finish = begin()
+
+            def write() -> None:
+                png, pdf, caption, inches = finish()
+                for file, data in zip(names, (png, pdf, latex.figure(name, caption, inches).encode()), strict=True):
+                    self._write(file, key, [data])
+
+            if self._ordered is None:
+                write()
+            else:
+                self._ordered.append(write)
+        return [self.root / file for file in names[:2]]
+
+    def _keep(self, names: list[str], key: object) -> bool:
+        """Whether these files are all up to date. If so, they count as written."""
+        for name in names:
+            if not self._inside(name):
+                raise ValueError(f"name: {name!r} leads out of the folder; pass labels through file_stem()")
+            if (other := self._spellings.setdefault(name.lower(), name)) != name:
+                raise ValueError(f"name: {name!r} and {other!r} are one file on Windows and macOS; use file_stems()")
+        hashed = _key_digest(key)
+        if key is None or not all(self._before.get(name, [""])[0] == hashed and self._intact(name) for name in names):
+            return False
+        self._now |= {name: self._before[name] for name in names}
+        return True
+
+    def _write(self, name: str, key: object, pieces: Iterable[bytes]) -> None:
+        try:
+            self._now[name] = [_key_digest(key), replace_file(self.root / name, pieces)]
+        except FilesInUse:
+            self._leave_in_use(name)
+
+    def _remove(self, name: str) -> None:
+        path, twin = self.root / name, self.root / self._spellings.get(name.lower(), name)
+        if not self._intact(name) or (str(twin) != str(path) and twin.exists() and twin.samefile(path)):
+            return  # the user's now, or a file of this block under its old spelling
+        try:
+            path.unlink(missing_ok=True)
+        except PermissionError:
+            self._leave_in_use(name)
+        with contextlib.suppress(OSError):  # not empty
+            for parent in Path(name).parents[:-1]:
+                (self.root / parent).rmdir()
+
+    def _leave_in_use(self, name: str) -> None:
+        self._in_use.append(self.root / name)
+        if name in self._before:
             self._now[name] = self._before[name]
-        else:
-            self._now[name] = [hashed, _replace(self.root / name, write)]
-        return self.root / name
 
     def _intact(self, name: str) -> bool:
-        try:
-            return _digest((self.root / name).read_bytes()) == self._before[name][1]
-        except OSError:
-            return False
+        return _file_digest(self.root / name) == self._before[name][1]
 
     def _save_manifest(self, entries: dict[str, list[str]]) -> None:
-        _replace(self.root / MANIFEST, partial(Path.write_text, data=json.dumps(entries, indent=0)))
+        replace_file(self.root / MANIFEST, [json.dumps(entries, indent=0, sort_keys=True).encode()])
 
     @staticmethod
     def _inside(name: str) -> bool:
         return not Path(name).anchor and ".." not in Path(name).parts
 
 
-def _replace(path: Path, write: Callable[[Path], object]) -> str:
-    """Write a file whole or not at all, and return the hash of its bytes."""
-    with replacing(path) as draft:
-        write(draft)
-        return _digest(draft.read_bytes())
-
-
 @cache
 def _plots_key() -> str:
-    return source_key(*sorted((Path(__file__).parents[2] / "plots").glob("*.py"))) + version("matplotlib")
+    sources = [*sorted((bundled.ROOT / "plots").glob("*.py")), Path(latex.__file__)]
+    return source_key(*sources) + version("matplotlib")
+
+
+def _file_digest(path: Path) -> str | None:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+    except OSError:
+        return None
+
+
+def _key_digest(key: object) -> str:
+    return _digest(repr(key).encode(errors="replace"))
 
 
 def _digest(data: bytes) -> str:

@@ -45,22 +45,29 @@ class Report:
         )
 
     def figures(self, figures: Mapping[str, Sequence[Path]], *, folded_as: str = "") -> None:
-        """Show figures by caption, each from its files with the PNG first. `folded_as` hides them under a heading."""
+        """Show figures by caption, each from its files: for each page, the PNG and then its other formats.
+
+        `folded_as` hides them under a heading.
+        """
         shown = []
         for caption, files in figures.items():
-            picture = base64.b64encode(files[0].read_bytes()).decode()
-            shown.append(
-                f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{picture}">'
-                f"<figcaption>{escape(caption)} {self._links(files)}</figcaption></figure>"
-            )
-        block = f'<div class="{"gallery" if len(shown) > 1 else "single"}">{"".join(shown)}</div>'
+            for stem in dict.fromkeys(file.stem for file in files):
+                page = [file for file in files if file.stem == stem]
+                picture = base64.b64encode(page[0].read_bytes()).decode()
+                floats = [tex for tex in [page[0].with_suffix(".tex")] if tex.exists() and tex not in page]
+                shown.append(
+                    f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{picture}">'
+                    f"<figcaption>{escape(caption)} {self._links([*page, *floats])}</figcaption></figure>"
+                )
+        block = f'<div class="{"gallery" if len(figures) > 1 else "single"}">{"".join(shown)}</div>'
         self._parts.append(f"<details><summary>{escape(folded_as)}</summary>{block}</details>" if folded_as else block)
 
     def html(self) -> str:
         links = " ".join(f'<a href="#s{i}">{escape(heading)}</a>' for i, heading in enumerate(self._sections))
+        style = STYLE.read_text(encoding="utf-8")
         head = (
             '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-            f'<title>{escape(self.title)}</title><link rel="icon" href="data:,"><style>{STYLE.read_text()}</style>'
+            f'<title>{escape(self.title)}</title><link rel="icon" href="data:,"><style>{style}</style>'
         )
         body = "\n".join([f"<h1>{escape(self.title)}</h1>", f"<nav>{links}</nav>", *self._parts])
         return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}\n</body></html>\n'

@@ -1,56 +1,65 @@
 """The figures of an experiment. Each is drawn only if its runs, or the code that draws it, have changed."""
 
-import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import plots
-from cdelab.analysis import comparison, scores, stats
+from cdelab.analysis import comparison, means, scores, stats
 from cdelab.analysis.comparison import Comparison, Row
-from cdelab.outputs.output_folder import OutputFolder, file_stem, source_key
+from cdelab.bundled import plots
+from cdelab.competition import runs
+from cdelab.experiments.results import Cell
+from cdelab.outputs.drawing import Order
+from cdelab.outputs.output_folder import OutputFolder, file_stem, file_stems, source_key
 
 
 class Figures:
-    """Each method writes its figure as PNG and PDF, and returns the files."""
+    """Each method writes its figure, and returns the PNG and PDF files. A figure of several pages has a pair for each.
+
+    `styles` is by column. Inside `OutputFolder.drawing`, the files are there only when that block has ended.
+    """
 
     def __init__(self, compared: Comparison, folder: OutputFolder, styles: dict[str, plots.Style]) -> None:
         self.c, self.folder, self.styles = compared, folder, styles
         self.best_f = {row.name: row.case.best_f for row in compared.rows} if compared.has_optima else {}
+        self._stems = file_stems(row.name for row in compared.rows)
         self._bands: dict[str, dict[str, plots.Band]] = {}
 
     def convergence(self, row: Row) -> list[Path]:
-        def draw(**labels: Any) -> Any:
-            return plots.convergence(self._bands_of(row), best_f=self.best_f.get(row.name), **labels)
-
-        return self._write(f"convergence_{file_stem(row.name)}", row.name, [row], draw)
+        name, title = f"convergence_{self._stems[row.name]}", f"Convergence on {row.name}"
+        return self._write(name, title, [row], "convergence", lambda: [self._bands_of(row)], self.best_f.get(row.name))
 
     def overview(self) -> list[Path]:
-        def draw(**labels: Any) -> Any:
-            return plots.overview({row.name: self._bands_of(row) for row in self.c.rows}, best_f=self.best_f, **labels)
-
-        return self._write("overview", "Convergence", self.c.rows, draw)
+        return self._pages("overview", "Convergence", plots.layout.OVERVIEW_COLUMNS, self._bands_of)
 
     def box_plots(self) -> list[Path]:
-        finals = {row.name: {n: (cell.fun, cell.violation) for n, cell in row.cells.items()} for row in self.c.rows}
-        draw = functools.partial(plots.box_plots, finals, best_f=self.best_f)
-        return self._write("box_plots", "Final results", self.c.rows, draw)
+        def finals(row: Row) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+            return {self.c.titles[name]: (cell.fun, cell.violation) for name, cell in row.cells.items()}
+
+        return self._pages("box_plots", "Final results", plots.layout.box_columns(len(self.c.columns)), finals)
 
     def critical_difference(self) -> list[Path]:
+        """With the quoted columns, unless no problem has a mean of each."""
         c = self.c
-        ranks = dict(zip(c.columns, c.friedman.ranks.tolist(), strict=True))
-        difference = stats.critical_difference(len(c.columns), len(c.complete))
-        note = f"Nemenyi's test at {stats.ALPHA}, feasibility first. Problems: {len(c.complete)}."
-        draw = functools.partial(plots.critical_difference, ranks, difference)
-        return self._write("critical_difference", "Friedman ranks", c.complete, draw, note)
+        columns, table = (c.all_columns, c.all_ranks) if len(c.all_ranks) else (c.columns, c.ranks_by_means)
+        ranks = {c.titles[name]: rank for name, rank in zip(columns, table.mean(axis=0).tolist(), strict=True)}
+        note = f"Nemenyi's test at {stats.ALPHA}, feasibility first. Problems: {len(table)}."
+        if len(columns) > len(c.columns):
+            note += f" {c.quoted_from}"
+
+        def arguments() -> list[Any]:
+            return [ranks, stats.critical_difference(len(columns), len(table))]
+
+        function = "critical_difference"
+        return self._write(function, "Friedman ranks", [], function, arguments, note=note, columns=columns, key=ranks)
 
     def ecdf(self) -> list[Path]:
         c = self.c
 
         def pooled(times: Callable[[Row, str], np.ndarray]) -> dict[str, np.ndarray]:
-            return {name: np.concatenate([times(row, name) for row in c.complete]) for name in c.columns}
+            return {c.titles[name]: np.concatenate([times(row, name) for row in c.complete]) for name in c.columns}
 
         def never_as_infinite(evaluations: np.ndarray) -> np.ndarray:
             return np.where(evaluations > 0, evaluations, np.inf)
@@ -70,20 +79,58 @@ class Figures:
                 "Left: share of all runs on all problems. Right: share of (run, target) pairs; a problem's nine "
                 "targets are the deciles of the final results of all runs shown, feasibility first."
             )
-        return self._write("ecdf", "Run times", c.complete, functools.partial(plots.ecdf, panels, c.budget), note)
+        return self._write("ecdf", "Run times", c.complete, "ecdf", lambda: [panels, c.budget], note=note, key=c.budget)
 
     def _bands_of(self, row: Row) -> dict[str, plots.Band]:
         if row.name not in self._bands:
-            end = row.case.max_evals
-            self._bands[row.name] = {n: plots.band(*scores.full_traces(cell, end)) for n, cell in row.cells.items()}
+            self._bands[row.name] = {self.c.titles[n]: _band(cell, row.case.max_evals) for n, cell in row.cells.items()}
         return self._bands[row.name]
 
-    def _write(self, name: str, title: str, rows: list[Row], draw: Callable[..., Any], note: str = "") -> list[Path]:
-        shown = {column: self.styles[column] for column in self.c.columns}
-        labels = {"title": f"{title}: {self.c.scope}", "styles": shown, "note": f"{note} {self.c.caveat}".strip()}
-        runs = [(row.name, row.case, [(column, cell.key) for column, cell in row.cells.items()]) for row in rows]
-        code = source_key(
-            *(Path(str(file)) for file in (__file__, comparison.__file__, scores.__file__, stats.__file__))
+    def _pages(self, function: str, title: str, columns: int, panel: Callable[[Row], object]) -> list[Path]:
+        pages = plots.layout.pages(self.c.rows, columns)
+
+        def page(number: int, rows: Sequence[Row]) -> list[Path]:
+            name = function if number == 1 else f"{function}_{number}"
+            heading = title if len(pages) == 1 else f"{title}, part {number} of {len(pages)}"
+            return self._write(name, heading, rows, function, lambda: [{r.name: panel(r) for r in rows}], self.best_f)
+
+        return [file for number, rows in enumerate(pages, 1) for file in page(number, rows)]
+
+    def _write(
+        self,
+        name: str,
+        title: str,
+        rows: Sequence[Row],
+        function: str,
+        arguments: Callable[[], list[Any]],
+        best_f: object = None,
+        note: str = "",
+        columns: Sequence[str] = (),
+        key: object = None,
+    ) -> list[Path]:
+        """Order `plots.FUNCTION(*arguments())`, which depends on the runs of `rows` and on `key`."""
+        c = self.c
+        keywords: dict[str, Any] = {
+            "title": f"{title}: {c.scope}",
+            "styles": {c.titles[column]: self.styles[column] for column in columns or c.columns},
+            "note": f"{note} {c.caveat}".strip(),
+        }
+        if best_f is not None:
+            keywords["best_f"] = best_f
+        cells = [(row.name, row.case, [(column, cell.key) for column, cell in row.cells.items()]) for row in rows]
+        code = source_key(Path(__file__), *(Path(str(m.__file__)) for m in (comparison, means, runs, scores, stats)))
+        return self.folder.order_figure(
+            f"{file_stem(c.name)}_{name}",
+            lambda: Order(function, tuple(arguments()), keywords),
+            (keywords, cells, key, code),
         )
-        key = (labels, runs, bool(self.best_f), code)
-        return self.folder.figure(f"{self.c.name}_{name}", lambda: draw(**labels), key)
+
+
+def _band(cell: Cell, end: int) -> plots.Band:
+    """Each run is thinned as it is read, so that a long budget takes no more memory."""
+    fun, violation = [], []
+    for trace in runs.each_full_trace(cell, end):
+        shown = plots.bands.samples_shown(len(trace.evals))
+        fun.append(trace.fun[0, shown])
+        violation.append(trace.violation[0, shown])
+    return plots.band(trace.evals[shown], fun, violation)

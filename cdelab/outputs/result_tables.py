@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from cdelab.analysis import scores, stats
+from cdelab.analysis import means, scores, stats
 from cdelab.analysis.comparison import Comparison, Row
 from cdelab.experiments.results import Cell
+from cdelab.outputs.output_folder import file_stem
 from cdelab.outputs.tables import MISSING, Entry, Table, number, numbers
 from cdelab.solving.timing import Timing
 
@@ -33,7 +35,7 @@ def ranking(c: Comparison) -> Table:
     )
     if len(c.runs) > 1:
         note += f" The CEC2026 score counts each algorithm's first {_count(c.equal_runs, 'run')}."
-    return _table(c, "ranking", "Ranking", ["Algorithm", "Place", *columns], _placed(c.columns, columns), note)
+    return _table(c, "ranking", "Ranking", ["Algorithm", "Place", *columns], _placed(_titles(c), columns), note)
 
 
 def overall_ranking(parts: Sequence[Comparison]) -> Table:
@@ -42,23 +44,82 @@ def overall_ranking(parts: Sequence[Comparison]) -> Table:
     columns |= {c.name: numbers(c.cec2017_score, ".1f", best="min") for c in parts}
     note = f"The sum of the CEC2017 scores on: {'; '.join(c.scope for c in parts)}. Lower is better. {parts[0].caveat}"
     header = ["Algorithm", "Place", *columns]
-    return Table("overall_ranking", "Overall ranking", header, _placed(parts[0].columns, columns), note.strip())
+    return Table("overall_ranking", "Overall ranking", header, _placed(_titles(parts[0]), columns), note.strip())
+
+
+def ranking_with_quoted(c: Comparison) -> Table:
+    columns = {"Friedman rank": numbers(c.all_ranks.mean(axis=0), ".2f", best="min")}
+    note = (
+        f"Mean ranks by {MEANS_ORDER}, over {_count(len(c.all_ranks), 'problem')}; lower is better. {_quoted_note(c)}"
+    )
+    rows = _placed(_titles(c, c.all_columns), columns)
+    return _table(
+        c, "ranking_with_quoted", "Ranking with the quoted columns", ["Algorithm", "Place", *columns], rows, note
+    )
+
+
+def mean_and_deviation(c: Comparison) -> Table:
+    """The table that the field's papers print: a row for each problem, with the tests and ranks at its foot."""
+    form = ".2e" if c.suite in ("cec2010", "cec2017") else ".8g"  # elsewhere, algorithms differ only in later digits
+    rows: Rows = []
+    data: Rows = []
+    signs: dict[str, list[str]] = {name: [] for name in c.all_columns}
+    for row in c.rows:
+        figures = {name: (s.mean, s.std, s.feasible_rate) for name, s in row.summaries.items()}
+        figures |= {column.label: column.cells[row.case][:3] for column in c.quoted if row.case in column.cells}
+        best = _best_by_means(row)
+        rows.append([row.name])
+        data.append([row.name])
+        for name in c.all_columns:
+            mean, std, rate = figures.get(name, (math.nan,) * 3)
+            sign = _sign(c, row, name)
+            signs[name].append(sign.strip("()"))
+            mark = "†" if rate < 1 else "?" if name in figures and name not in row.means else ""
+            text = number(mean, form).text + mark
+            deviation = "" if math.isnan(std) else number(std).text if std == 0 else f"{std:.2e}"
+            rows[-1].append(Entry(text, mean, name in best and len(c.all_columns) > 1, deviation, sign))
+            data[-1] += [*numbers([mean, std, rate]), sign]
+    note = f"Mean f ± standard deviation, {_runs(c)}. † The mean includes infeasible runs, so a low value is no merit."
+    if len(c.all_columns) > 1:
+        counts = ("/".join(str(signs[name].count(sign)) for sign in "+=-") for name in c.all_columns)
+        rows.append(
+            ["+/=/−", *("control" if n == c.control else t for n, t in zip(c.all_columns, counts, strict=True))]
+        )
+        note += (
+            f" Bold: the best by {MEANS_ORDER}, before rounding. +, =, −: {c.titles[c.control]} is significantly "
+            f"better, not significantly different, or worse (rank-sum test, two-sided, {stats.ALPHA}, "
+            "feasibility first)."
+        )
+        if len(c.all_ranks):
+            rows.append(["Mean rank", *numbers(c.all_ranks.mean(axis=0), ".2f", best="min")])
+            note += f" The mean ranks are over {_count(len(c.all_ranks), 'problem')}."
+    if c.quoted:
+        note += (
+            f" {_quoted_note(c)} A sign in brackets compares means, and is no test. ? marks a mean that is left out."
+        )
+    titles = _titles(c, c.all_columns)
+    fields = [f"{title} {field}" for title in titles for field in ("mean", "deviation", "feasible rate", "sign")]
+    table = _table(c, "means", "Mean ± deviation", ["Problem", *titles], rows, note)
+    return replace(table, foot=len(rows) - len(c.rows), data=Table(table.name, "", ["Problem", *fields], data))
 
 
 def results(c: Comparison) -> Table:
+    form = ".7e" if c.has_optima else ".4e"
     rows: Rows = []
     for row in c.rows:
         # Bold goes on what earned it, and never on a mean f that infeasible runs have lowered.
-        judged = [s if s.feasible_rate == 1 else s._replace(mean=math.nan) for s in row.summaries.values()]
-        ranks = scores.rank_by_means(judged)
+        judged = {n: m if m.feasible_rate == 1 else m._replace(fun=math.nan) for n, m in row.means.items()}
+        best = _best_by_means(replace(row, means=judged))
+        figures = {name: (s.mean, s.std, s.feasible_rate, s.mean_violation) for name, s in row.summaries.items()}
+        figures |= {q.label: (*q.cells[row.case][:3], math.nan) for q in c.quoted if row.case in q.cells}
         blocks = {
             name: [
-                number(s.mean, ".7e" if c.has_optima else ".4e", bold=best and s.feasible_rate == 1, mark=_dagger(s)),
-                number(s.std, ".2e"),
-                number(s.feasible_rate, ".2f", bold=best and 0 < s.feasible_rate < 1),
-                number(s.mean_violation, ".2e", bold=best and s.feasible_rate < 1),
+                number(mean, form, bold=name in best and not rate < 1, mark="†" if rate < 1 else ""),
+                number(std, ".2e"),
+                number(rate, ".2f", bold=name in best and 0 < rate < 1),
+                number(violation, ".2e", bold=name in best and rate < 1),
             ]
-            for (name, s), best in zip(row.summaries.items(), ranks == ranks.min(), strict=True)
+            for name, (mean, std, rate, violation) in figures.items()
         }
         rows += _block(c, row, ["mean f", "deviation", "feasible rate", "mean violation"], blocks)
     note = (
@@ -67,7 +128,9 @@ def results(c: Comparison) -> Table:
     )
     if any(math.isnan(s.mean) for row in c.rows for s in row.summaries.values()):
         note += " n/a: f is unknown, as competition files give none for an infeasible run."
-    return _table(c, "results", "Results", ["Problem", "Measure", *c.columns], rows, note, labels=2)
+    if c.quoted:
+        note += f" {_quoted_note(c)}"
+    return _table(c, "results", "Results", ["Problem", "Measure", *_titles(c, c.all_columns)], rows, note, labels=2)
 
 
 def spread(c: Comparison) -> Table:
@@ -76,7 +139,7 @@ def spread(c: Comparison) -> Table:
         for which in ("best", "median", "worst"):
             points = {name: getattr(summary, which) for name, summary in row.summaries.items()}
             rows.append([row.name, which, *_standings(c, row, points)])
-    header = ["Problem", "Run", *c.columns]
+    header = ["Problem", "Run", *_titles(c)]
     return _table(c, "spread", "Best, median and worst run", header, rows, _standings_note(c), labels=2)
 
 
@@ -86,7 +149,7 @@ def checkpoints(c: Comparison) -> Table:
         for evals in next(iter(row.timelines.values())).medians:
             points = {name: timeline.medians[evals] for name, timeline in row.timelines.items()}
             rows.append([row.name, str(evals), *_standings(c, row, points)])
-    header = ["Problem", "Evaluations", *c.columns]
+    header = ["Problem", "Evaluations", *_titles(c)]
     return _table(c, "checkpoints", "Median run at the checkpoints", header, rows, _standings_note(c), labels=2)
 
 
@@ -101,7 +164,7 @@ def rates(c: Comparison) -> Table:
         means = np.mean([[e.rate for e in _efforts(c, row, goal)] for row in c.complete], axis=0)
         rows.append(["mean", label, *numbers(means, ".3f", best="max")])
     note = f"A run succeeds on finding a feasible point with f − f* ≤ 1e-4; {_runs(c)}."
-    return _table(c, "rates", "Success and feasible rates", ["Problem", "Measure", *c.columns], rows, note, labels=2)
+    return _table(c, "rates", "Success and feasible rates", ["Problem", "Measure", *_titles(c)], rows, note, labels=2)
 
 
 def evaluations_to_success(c: Comparison) -> Table:
@@ -116,14 +179,14 @@ def evaluations_to_success(c: Comparison) -> Table:
         rows.append([row.name, "deviation", *numbers([e.std for e in efforts], ".0f")])
         rows.append([row.name, "performance", *numbers([e.performance for e in efforts], ".0f", best="min")])
     note = "Over the successful runs; n/a if there is none. Performance is the mean divided by the success rate."
-    header = ["Problem", "Measure", *c.columns]
+    header = ["Problem", "Measure", *_titles(c)]
     return _table(c, "evaluations", "Evaluations to success", header, rows, note, labels=2)
 
 
 def acceleration(c: Comparison) -> Table:
-    """Each ARMOR version against its host; with no such pair, every column against the first."""
+    """Each ARMOR version against its host; with no such pair, every column against the control."""
     pairs = [(name, f"armor-{name}") for name in c.columns if f"armor-{name}" in c.columns]
-    pairs = pairs or [(c.columns[0], name) for name in c.columns[1:]]
+    pairs = pairs or [(c.control, name) for name in c.others]
     rows: Rows = []
     found: dict[str, list[list[float]]] = {"AR": [], "AR'": []}
     for row in c.rows:
@@ -138,7 +201,7 @@ def acceleration(c: Comparison) -> Table:
         "first. Above 1, the first is faster. AR' is the same for the first feasible point. n/a: one of the two never "
         "got there. The means are over the problems that have a ratio."
     )
-    header = ["Problem", "Measure", *(f"{other} vs {host}" for host, other in pairs)]
+    header = ["Problem", "Measure", *(f"{c.titles[other]} vs {c.titles[host]}" for host, other in pairs)]
     return _table(c, "acceleration", "Acceleration rates", header, rows, note, labels=2)
 
 
@@ -148,50 +211,66 @@ def shares(c: Comparison) -> Table:
             name,
             *(Entry("") if a == b else number(100 * s, ".1f", bold=s > 0.5) for b, s in enumerate(c.points.share[a])),
         ]
-        for a, name in enumerate(c.columns)
+        for a, name in enumerate(_titles(c))
     ]
     note = "The row's share, in percent, of the points contested between its runs and the column's. 50 is a draw."
-    return _table(c, "cec2026_share", "CEC2026 shares", ["Algorithm", *c.columns], rows, note)
+    return _table(c, "cec2026_share", "CEC2026 shares", ["Algorithm", *_titles(c)], rows, note)
 
 
 def rank_tests(c: Comparison) -> list[Table]:
-    """Both Friedman tests, and the adjusted p values of the first column against the others."""
-    tests = {"Friedman": c.friedman, "Aligned ranks": stats.friedman_aligned(c.run_ranks.round(12))}
-    ranks = [numbers(test.ranks, ".3f", best="min") for test in tests.values()]
-    rows: Rows = [[name, *entries] for name, *entries in zip(c.columns, *ranks, strict=True)]
+    """Both Friedman tests, and the adjusted p values of the control against the others."""
+    tests: dict[str, stats.RankTest] = {}
+    note = "Mean ranks; lower is better."
+    if c.others:
+        tests = {"Friedman": c.friedman, "Aligned ranks": stats.friedman_aligned(c.run_ranks)}
+        note = (
+            f"Mean ranks over {_count(len(c.complete), 'problem')}; lower is better. Friedman's test ranks by "
+            f"{MEANS_ORDER}. The aligned test starts from the mean rank of an algorithm's runs among all runs on a "
+            "problem."
+        )
+    about = f"The control is {c.titles[c.control]}; z is positive where it ranks better. Bold: p < {stats.ALPHA}."
+    if c.quoted and len(c.all_ranks):
+        tests["Friedman with quoted"] = stats.friedman(c.all_ranks)
+        note += f" With the quoted columns, the test is over {_count(len(c.all_ranks), 'problem')}. {_quoted_note(c)}"
+        about += f" {c.quoted_from}"
+    if not tests:
+        return []
+    titles = _titles(c, c.all_columns[: max(len(test.ranks) for test in tests.values())])
+    ranks = [numbers([*test.ranks, *[math.nan] * len(c.quoted)], ".3f", best="min") for test in tests.values()]
+    rows: Rows = [[title, *(entries[i] for entries in ranks)] for i, title in enumerate(titles)]
     rows.append(["statistic", *numbers([test.statistic for test in tests.values()], ".3f")])
     rows.append(["p", *numbers([test.p for test in tests.values()], ".3g")])
-    note = (
-        f"Mean ranks over {_count(len(c.complete), 'problem')}; lower is better. Friedman's test ranks by "
-        f"{MEANS_ORDER}. The aligned test starts from the mean rank of an algorithm's runs among all runs on a problem."
-    )
+
+    control = c.columns.index(c.control)
     adjusted: Rows = []
     for label, test in tests.items():
-        unadjusted = test.p_against(0)[1:]
+        others = np.delete(np.arange(len(test.ranks)), control)
+        unadjusted = test.p_against(control)[others]
         p_values = np.column_stack([unadjusted, *stats.adjust(unadjusted).values()])
-        for name, z, row in zip(c.columns[1:], test.z_against(0)[1:], p_values, strict=True):
-            adjusted.append([label, name, number(z, ".2f"), *map(_p_value, row)])
+        for i, z, row in zip(others, test.z_against(control)[others], p_values, strict=True):
+            adjusted.append([label, titles[i], number(z, ".2f"), *map(_p_value, row)])
     header = ["Test", "Against", "z", "Unadjusted", *stats.ADJUSTMENTS]
-    about = f"The control is {c.columns[0]}; z is positive where it ranks better. Bold: p < {stats.ALPHA}."
     return [
-        _table(c, "friedman", "Friedman tests", ["Algorithm", *tests], rows, note),
+        replace(_table(c, "friedman", "Friedman tests", ["Algorithm", *tests], rows, note), foot=2),
         _table(c, "adjusted_p", "Adjusted p values", header, adjusted, about, labels=2),
     ]
 
 
 def pairwise_tests(c: Comparison) -> list[Table]:
-    """The first column against each other one: over all problems, and on each."""
-    control, *others = c.columns
-    verdicts = {name: [_verdicts(row.cells[control], row.cells[name]) for row in c.complete] for name in others}
+    """The control against each other column: over all problems, and on each."""
+    control = c.titles[c.control]
+    verdicts = {name: [c.verdicts(row, name) for row in c.complete] for name in c.others}
     totals: Rows = []
-    for name in others:
+    for name in c.others:
         # Rounding lets equal margins of opposite sign tie.
-        margins = [round(scores.superiority(row.cells[control], row.cells[name]) - 0.5, 12) for row in c.complete]
-        test = stats.wilcoxon(np.zeros(len(margins)), margins)
+        margins = [round(scores.superiority(row.cells[c.control], row.cells[name]) - 0.5, 12) for row in c.complete]
         counts = [sum(pair[i].sign == sign for pair in verdicts[name]) for i in (0, 1) for sign in "+=-"]
-        totals.append([name, *numbers(test[:2], ".1f"), _p_value(test.p), *numbers(counts, "d")])
+        totals.append([c.titles[name], *_signed_ranks(margins), *numbers(counts, "d")])
+    for name in c.all_columns[len(c.columns) :]:
+        if leads := [means.lead(row.means[c.control], row.means[name]) for row in c.complete if name in row.means]:
+            totals.append([name, *_signed_ranks(leads), *numbers([math.nan] * 6)])
     each: Rows = [
-        [row.name, label, *(f"p = {verdicts[name][r][i].p:.2g} ({verdicts[name][r][i].sign})" for name in others)]
+        [row.name, label, *(f"p = {verdicts[name][r][i].p:.2g} ({verdicts[name][r][i].sign})" for name in c.others)]
         for r, row in enumerate(c.complete)
         for i, label in enumerate(("rank-sum", "sign"))
     ]
@@ -201,25 +280,64 @@ def pairwise_tests(c: Comparison) -> list[Table]:
     )
     if c.equal_runs < 6:
         signs += " With fewer than 6 runs the sign test cannot reach significance."
-    wilcoxon = f"R+, R- and p: the multi-problem Wilcoxon test, with R+ in favour of {control}. Then problem counts:"
+    note = (
+        f"R+, R- and p: the multi-problem Wilcoxon test, with R+ in favour of {control}. Then problem counts: {signs}"
+    )
+    if c.quoted:
+        note += f" {c.quoted_from} Against them, the Wilcoxon test takes the differences of mean f."
     header = ["Against", "R+", "R-", "p", *(f"{test} {sign}" for test in ("Rank-sum", "Sign") for sign in "+=-")]
-    return [
-        _table(c, "wilcoxon", f"{control} against the others", header, totals, f"{wilcoxon} {signs}"),
-        _table(c, "per_problem", f"{control} problem by problem", ["Problem", "Test", *others], each, signs, labels=2),
-    ]
+    tables = [_table(c, "wilcoxon", f"{control} against the others", header, totals, note)] if totals else []
+    if c.others:
+        header = ["Problem", "Test", *_titles(c, c.others)]
+        tables.append(_table(c, "per_problem", f"{control} problem by problem", header, each, signs, labels=2))
+    return tables
 
 
 def timing(c: Comparison, timings: Mapping[str, Timing]) -> Table:
-    rows: Rows = [[name, *numbers(t, ".2e"), number(t.overhead, ".2f")] for name, t in timings.items()]
+    rows: Rows = [[c.titles[name], *numbers(t, ".2e"), number(t.overhead, ".2f")] for name, t in timings.items()]
     note = (
         f"CPU seconds on one core of this machine, as means over {_count(len(c.rows), 'problem')}. "
         "T1: 10,000 evaluations alone, in batches. T2: a whole run of 10,000 evaluations."
     )
-    return Table(f"{c.name}_timing", f"Timing: {c.scope}", ["Algorithm", "T1", "T2", "(T2 − T1)/T1"], rows, note)
+    return Table(
+        f"{file_stem(c.name)}_timing", f"Timing: {c.scope}", ["Algorithm", "T1", "T2", "(T2 − T1)/T1"], rows, note
+    )
 
 
 def _table(c: Comparison, name: str, title: str, header: list[str], rows: Rows, note: str, labels: int = 1) -> Table:
-    return Table(f"{c.name}_{name}", f"{title}: {c.scope}", header, rows, f"{note} {c.caveat}".strip(), labels)
+    note = f"{note} {c.caveat}".strip()
+    return Table(f"{file_stem(c.name)}_{name}", f"{title}: {c.scope}", header, rows, note, labels)
+
+
+def _titles(c: Comparison, columns: Sequence[str] = ()) -> list[str]:
+    return [c.titles[name] for name in columns or c.columns]
+
+
+def _quoted_note(c: Comparison) -> str:
+    return (
+        f"{c.quoted_from} A quoted mean ties with any that rounds to it. If it has no feasible rate it counts as "
+        "feasible, except where that is in doubt, as when no run here is feasible: it is then left out."
+    )
+
+
+def _best_by_means(row: Row) -> set[str]:
+    ranks = means.ranks(list(row.means.values()))
+    return {name for name, rank in zip(row.means, ranks, strict=True) if rank == ranks.min()}
+
+
+def _sign(c: Comparison, row: Row, name: str) -> str:
+    """The control against a column: by the rank-sum test, or in brackets by the means if the column is quoted."""
+    if name == c.control or not {name, c.control} <= row.means.keys():
+        return ""
+    if name in row.cells:
+        return c.verdicts(row, name)[0].sign
+    lead = means.lead(row.means[c.control], row.means[name])
+    return "(+)" if lead > 0 else "(-)" if lead < 0 else "(=)"
+
+
+def _signed_ranks(margins: list[float]) -> list[Entry]:
+    test = stats.wilcoxon(np.zeros(len(margins)), margins)
+    return [*numbers(test[:2], ".1f"), _p_value(test.p)]
 
 
 def _placed(names: list[str], columns: dict[str, list[Entry]]) -> Rows:
@@ -233,7 +351,7 @@ def _placed(names: list[str], columns: dict[str, list[Entry]]) -> Rows:
 
 def _block(c: Comparison, row: Row, measures: list[str], entries: Mapping[str, list[Entry]]) -> Rows:
     return [
-        [row.name, measure, *(entries[name][i] if name in entries else number(None) for name in c.columns)]
+        [row.name, measure, *(entries[name][i] if name in entries else number(None) for name in c.all_columns)]
         for i, measure in enumerate(measures)
     ]
 
@@ -254,12 +372,6 @@ def _standings_note(c: Comparison) -> str:
     return f"{quantity} of a feasible run, or the violation v of an infeasible one; {_runs(c)}. Bold: the best."
 
 
-def _verdicts(control: Cell, other: Cell) -> tuple[stats.Verdict, stats.Verdict]:
-    ours, theirs = scores.pooled_ranks([control, other])
-    _, i, j = np.intersect1d(control.run, other.run, return_indices=True)
-    return stats.rank_sum(ours, theirs), stats.sign_test(ours[i], theirs[j]) if len(i) else stats.Verdict("=", 1.0)
-
-
 def _efforts(c: Comparison, row: Row, goal: Callable[[Cell], np.ndarray]) -> list[scores.Effort]:
     unknown = scores.Effort(math.nan, math.nan, math.nan)
     return [scores.effort(goal(row.cells[name])) if name in row.cells else unknown for name in c.columns]
@@ -271,10 +383,6 @@ def _to_success(cell: Cell) -> np.ndarray:
 
 def _to_feasible(cell: Cell) -> np.ndarray:
     return cell.first_feasible
-
-
-def _dagger(summary: scores.Summary) -> str:
-    return "†" if summary.feasible_rate < 1 else ""
 
 
 def _p_value(p: float) -> Entry:

@@ -5,17 +5,18 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock
 
+from cdelab.analysis.published import Quoted
 from cdelab.errors import ExperimentError
 from cdelab.experiments.results import Results
 from cdelab.experiments.store import SCALARS
+from cdelab.outputs.output_folder import FilesInUse, replace_file
 from cdelab.outputs.spreadsheet import as_text
-from jitcore.files import replacing
 
 PER_RUN = ("run", "seed", *SCALARS)
 HEADER = ("algorithm", "problem", "dim", *PER_RUN, "suite", "instance", "max_evals", "parameters", "code_version")
@@ -51,19 +52,50 @@ def write_runs(results: Results, path: Path) -> None:
 
 
 def _replace(path: Path, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+    replace_file(path, [text.encode(errors="backslashreplace")])
 
 
-def write_report(results: Results, folder: Path, settings: Mapping[str, str], command: str = "") -> str:
+def _write_failures(results: Results, path: Path) -> None:
+    if results.failures:
+        _replace(path, "\n".join(f"{failure}\n{failure.traceback}" for failure in results.failures))
+        return
+    try:
+        path.unlink(missing_ok=True)
+    except PermissionError as error:
+        raise FilesInUse([path]) from error
+
+
+def write_report(
+    results: Results,
+    folder: Path,
+    settings: Mapping[str, str],
+    command: str = "",
+    *,
+    control: str | None = None,
+    published: Sequence[Quoted] = (),
+    jobs: int | None = None,
+) -> str:
     """Write runs.csv, any failures, the tables, the figures and report.html. Return the short ranking."""
+    in_use: list[Path] = []
+
+    @contextmanager
+    def carrying_on() -> Iterator[None]:
+        try:
+            yield
+        except FilesInUse as error:
+            in_use.extend(error.paths)
+
     with writing(folder):
-        write_runs(results, folder / "runs.csv")
-        if results.failures:
-            _replace(folder / "failures.txt", "\n".join(f"{f}\n{f.traceback}" for f in results.failures))
-        else:
-            (folder / "failures.txt").unlink(missing_ok=True)
+        with carrying_on():
+            write_runs(results, folder / "runs.csv")
+        with carrying_on():
+            _write_failures(results, folder / "failures.txt")
+        with carrying_on():
+            from cdelab.outputs import write_outputs
 
-        from cdelab.outputs import write_outputs
-
-        return write_outputs(results, folder, settings=settings, command=command)
+            ranking = write_outputs(
+                results, folder, settings=settings, command=command, control=control, published=published, jobs=jobs
+            )
+    if in_use:
+        raise FilesInUse(in_use)
+    return ranking

@@ -5,15 +5,14 @@ import html
 import io
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from cdelab.outputs import latex
+from cdelab.outputs.latex import latex_text as latex_text
 from cdelab.outputs.spreadsheet import as_text
 
 MISSING = "n/a"
-LATEX_PAGE_ROWS = 56
-LATEX_PAGE_CHARACTERS = 130  # what fits 17 cm in \scriptsize
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,11 @@ class Entry:
     text: str
     value: float | None = None
     bold: bool = False
+    deviation: str = ""  # follows the text, after a ±
+    sign: str = ""  # a test's verdict, which comes last
+
+    def __str__(self) -> str:
+        return self.text + (f" ± {self.deviation}" if self.deviation else "") + (f" {self.sign}" if self.sign else "")
 
 
 def number(value: float | None, form: str = ".4e", *, bold: bool = False, mark: str = "") -> Entry:
@@ -50,6 +54,8 @@ class Table:
     rows: Sequence[Sequence[Entry | str]]
     note: str = ""
     labels: int = 1
+    foot: int = 0  # how many of the last rows sum up the others
+    data: "Table | None" = None  # stands in for this table in the CSV file, where a cell holds only one number
 
     def __post_init__(self) -> None:
         for row in self.rows:
@@ -57,6 +63,8 @@ class Table:
                 raise ValueError(f"table {self.name}: a row has {len(row)} cells, and the header {len(self.header)}")
 
     def csv(self) -> str:
+        if self.data:
+            return self.data.csv()
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(map(_csv_field, self.header))
@@ -65,14 +73,14 @@ class Table:
 
     def markdown(self) -> str:
         rows = [[_markdown(name) for name in self.header]]
-        rows += [[f"**{_markdown(e.text)}**" if e.bold else _markdown(e.text) for e in row] for row in self._shown()]
+        rows += [[f"**{_markdown(str(e))}**" if e.bold else _markdown(str(e)) for e in row] for row in self._shown()]
         rows.insert(1, [":--" if i < self.labels else "--:" for i in range(len(self.header))])
         grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
         return "\n\n".join(filter(None, [f"### {_markdown(self.title)}", grid, _markdown(self.note)])) + "\n"
 
     def text(self) -> str:
         """Aligned columns for a terminal, without the note."""
-        rows = [list(self.header), *([entry.text for entry in row] for row in self._shown())]
+        rows = [list(self.header), *(list(map(str, row)) for row in self._shown())]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         align = [str.ljust if i < self.labels else str.rjust for i in range(len(widths))]
         lines = ("  ".join(align[i](text, widths[i]) for i, text in enumerate(row)).rstrip() for row in rows)
@@ -82,36 +90,21 @@ class Table:
         def line(row: Sequence[Entry], tag: str) -> str:
             cells = []
             for i, entry in enumerate(row):
-                text = f"<b>{html.escape(entry.text)}</b>" if entry.bold else html.escape(entry.text)
+                text = f"<b>{html.escape(str(entry))}</b>" if entry.bold else html.escape(str(entry))
                 cells.append(f'<{tag} class="label">{text}</{tag}>' if i < self.labels else f"<{tag}>{text}</{tag}>")
             return ("<tr>" if row[0].text else '<tr class="more">') + "".join(cells) + "</tr>"
 
         head = line([Entry(name) for name in self.header], "th")
-        body = "\n".join(line(row, "td") for row in self._shown())
-        return f"<table><thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
+        rows = [line(row, "td") for row in self._shown()]
+        body, foot = ("\n".join(part) for part in (rows[: len(rows) - self.foot], rows[len(rows) - self.foot :]))
+        return f"<table><thead>{head}</thead><tbody>\n{body}\n</tbody>{foot and f'<tfoot>{foot}</tfoot>'}</table>"
 
     def latex(self) -> str:
-        """Booktabs floats of at most a page each. The file compiles alone, and can be \\input into a paper."""
-        parts = [(rows, columns) for columns in self._column_pages() for rows in self._row_pages()]
-        lines = [_LATEX_OPENING]
-        for index, (rows, columns) in enumerate(parts):
-            caption = f"{self.title}." if index == 0 else f"{self.title} (continued)."
-            lines += [r"\begin{table*}[tp]", r"\centering", rf"\caption{{{latex_text(caption)}}}"]
-            lines += [r"\smallskip\scriptsize\setlength{\tabcolsep}{4pt}"]
-            lines += [rf"\begin{{tabular}}{{{''.join('l' if i < self.labels else 'r' for i in columns)}}}"]
-            lines += [r"\toprule", _latex_row([Entry(self.header[i]) for i in columns]), r"\midrule"]
-            grouped = any(not row[0].text for row in rows)
-            for position, row in enumerate(rows):
-                if grouped and position and row[0].text:
-                    lines.append(r"\addlinespace[2pt]")
-                lines.append(_latex_row([row[i] for i in columns]))
-            lines += [r"\bottomrule", r"\end{tabular}"]
-            if self.note and index == 0:
-                lines.append(rf"\par\smallskip\parbox{{0.85\linewidth}}{{{latex_text(self.note)}}}")
-            lines.append(r"\end{table*}")
-            if index % 12 == 11:
-                lines.append(r"\clearpage")  # LaTeX holds only so many floats
-        return "\n".join([*lines, r"\cdelabend", ""])
+        """Booktabs floats of at most a page each, labelled tab:NAME. The file compiles alone, and can be \\input."""
+        rows = [
+            [latex.Field(e.text, e.bold, e.value is not None, e.deviation, e.sign) for e in r] for r in self._shown()
+        ]
+        return latex.table(self.name, self.title, self.header, rows, self.note, self.labels, self.foot)
 
     def _shown(self) -> list[list[Entry]]:
         rows = [[cell if isinstance(cell, Entry) else Entry(cell) for cell in row] for row in self.rows]
@@ -120,74 +113,6 @@ class Table:
                 if rows[i][0].text == rows[i - 1][0].text:
                     rows[i][0] = Entry("")
         return rows
-
-    def _row_pages(self) -> list[list[list[Entry]]]:
-        pages: list[list[list[Entry]]] = [[]]
-        for row in self._shown():
-            if len(pages[-1]) >= LATEX_PAGE_ROWS + (0 if row[0].text else 8):  # break between groups if possible
-                pages.append([])
-            pages[-1].append(row)
-        return pages
-
-    def _column_pages(self) -> list[list[int]]:
-        rows = self._shown()
-        widths = [
-            2 + max([len(name), *(len(row[i].text) + row[i].bold for row in rows)])
-            for i, name in enumerate(self.header)
-        ]
-        pages = [list(range(self.labels))]
-        for i in range(self.labels, len(widths)):
-            if len(pages[-1]) > self.labels and sum(widths[j] for j in pages[-1]) + widths[i] > LATEX_PAGE_CHARACTERS:
-                pages.append(list(range(self.labels)))
-            pages[-1].append(i)
-        return pages
-
-
-# \begin{document} makes \@nodocument \relax, which tells an \input file from one that is compiled alone.
-_LATEX_OPENING = r"""% Compile this file with pdflatex, or \input it into a document that loads booktabs.
-\expandafter\ifx\csname @nodocument\endcsname\relax \def\cdelabend{}\else
-\documentclass{article}\usepackage{booktabs}\usepackage[margin=18mm]{geometry}
-\def\cdelabend{\end{document}}\begin{document}\fi"""
-
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi mathit{o} pi rho varsigma sigma tau"
-_LATEX_SYMBOLS = {
-    **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
-    **{chr(ord("α") + i): f"$\\{name}$" for i, name in enumerate(f"{_GREEK} upsilon phi chi psi omega".split())},
-    **{symbol: f"${symbol}$" for symbol in "<>|"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "`": r"\`{}", '"': "''"},
-    **{"±": r"$\pm$", "×": r"$\times$", "≤": r"$\leq$", "≥": r"$\geq$", "≈": r"$\approx$", "−": "$-$", "µ": r"$\mu$"},
-    **{"–": "--", "—": "---", "†": r"$\dagger$", "’": "'", "ß": r"\ss{}", "ø": r"\o{}", "ł": r"\l{}"},
-}
-_LATEX_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-
-
-def latex_text(text: str) -> str:
-    """Text that pdflatex prints as it stands. A character that it has no font for becomes its code point."""
-
-    def convert(character: str) -> str:
-        if character in _LATEX_SYMBOLS:
-            return _LATEX_SYMBOLS[character]
-        if " " <= character <= "~":
-            return character
-        parts = unicodedata.normalize("NFD", character)
-        if parts[0].isascii() and parts[1:] in _LATEX_ACCENTS:
-            return f"\\{_LATEX_ACCENTS[parts[1:]]}{{{parts[0]}}}"
-        return f"(U+{ord(character):04X})"
-
-    converted = "".join(map(convert, unicodedata.normalize("NFC", _one_line(text))))
-    return converted if "--" not in text else re.sub("-(?=-)", "-{}", converted)
-
-
-def _latex_row(row: Sequence[Entry]) -> str:
-    def cell(entry: Entry) -> str:
-        text = latex_text(entry.text)
-        if text == "-" or (entry.value is not None and text.startswith("-")):
-            text = "$-$" + text[1:]
-        if entry.bold:
-            return rf"\textbf{{{text}}}"
-        return f"{{{text}}}" if text.startswith(("[", "*", "(")) else text  # else an argument of the rule before it
-
-    return " & ".join(map(cell, row)) + r" \\"
 
 
 def _one_line(text: str) -> str:
@@ -201,4 +126,4 @@ def _markdown(text: str) -> str:
 def _csv_field(cell: Entry | str) -> str:
     if isinstance(cell, Entry) and cell.value is not None:
         return "" if math.isnan(cell.value) else repr(float(cell.value)).removesuffix(".0")
-    return as_text(_one_line(cell.text if isinstance(cell, Entry) else cell))
+    return as_text(_one_line(str(cell)))
