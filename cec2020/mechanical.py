@@ -7,9 +7,9 @@ from jitcore.compiler.lanes import Lanes, Vector, floor, maximum, sqrt, where
 from jitcore.compiler.maths import cos, exp, log, power, sin
 from jitcore.suites.formula import Instance, Values
 
-from .parts import acos, asin, boxed, pick, rounded
+from .parts import ROOT_2, acos, asin, boxed, pick, rounded
 
-ROOT_2, LN_10 = 1.4142135623730951, 2.302585092994046
+LN_10 = 2.302585092994046
 SIN_20, COS_20 = 0.3420201433256687, 0.9396926207859084  # of the gears' pressure angle, in degrees
 PLANETS, MODULES = (3.0, 4.0, 5.0), (1.75, 2.0, 2.25, 2.5, 2.75, 3.0)
 WIDTHS, PLACES = (3.175, 5.715, 8.255, 12.7), (12.7, 25.4, 38.1, 50.8, 63.5, 76.2, 88.9, 101.6, 114.3)

@@ -8,15 +8,28 @@ from math import pi
 from typing import TypeAlias
 
 from jitcore.compiler.cache import inlined
-from jitcore.compiler.lanes import Lanes, Vector, copysign, floor, fma, sqrt, to_mask, where
-from jitcore.compiler.maths import polynomial
+from jitcore.compiler.lanes import (
+    Lanes,
+    Vector,
+    copysign,
+    floor,
+    fma,
+    mantissa,
+    maximum,
+    shift_bits_left,
+    shift_bits_right,
+    sqrt,
+    to_mask,
+    where,
+)
+from jitcore.compiler.maths import ATANH, EXP, LN2, ROUNDER, polynomial
 from jitcore.run.problem import Array
 from jitcore.suites.formula import Formula, Instance, Values
 
 Function: TypeAlias = Callable[[Vector, Instance], Values]
 Reader: TypeAlias = Callable[[str], Array]  # gives the matrix in one of the organisers' files, such as "PS2_G"
 
-TAN_PI_8 = 0.41421356237309503
+ROOT_2, TAN_PI_8 = 1.4142135623730951, 0.41421356237309503
 ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(20, 0, -1))  # the series of (atan(r)/r - 1)/r^2, in r^2
 
 
@@ -76,3 +89,29 @@ def asin(x: Lanes) -> Lanes:
 @inlined
 def acos(x: Lanes) -> Lanes:
     return 2 * atan(sqrt((1 - x) / (1 + x)))
+
+
+@inlined
+def _estrin(c: tuple[float, ...], x: Lanes) -> Lanes:
+    """A polynomial of ten coefficients, highest power first, in four dependent steps where Horner's scheme has nine."""
+    square = x * x
+    low = fma(fma(c[6], x, c[7]), square, fma(c[8], x, c[9]))
+    middle = fma(fma(c[2], x, c[3]), square, fma(c[4], x, c[5]))
+    return fma(fma(fma(c[0], x, c[1]), square**2, middle), square**2, low)
+
+
+@inlined
+def quick_exp(x: Lanes) -> Lanes:
+    """exp for x up to 700, at half the cost. Below -700 it stays at 1e-304."""
+    x = maximum(-700.0, x)
+    exponent = fma(x, 1 / LN2, ROUNDER + 1023)
+    r = fma(exponent - (ROUNDER + 1023), -LN2, x)
+    return fma(r * r, _estrin(EXP, r), 1 + r) * shift_bits_left(exponent)
+
+
+@inlined
+def quick_log(x: Lanes) -> Lanes:
+    """log for x from 1e-307 to 1e308, at half the cost. Below that, and at 0, it is about -709."""
+    m, n = mantissa(ROOT_2 * x), shift_bits_right(ROOT_2 * x) - (2.0**52 + 1023)
+    s = (m - ROOT_2) / (m + ROOT_2)
+    return fma(2 * s * s * s, _estrin(ATANH, s * s), fma(n, LN2, 2 * s))

@@ -11,11 +11,10 @@ import numpy as np
 from jitcore.compiler.cache import inlined, njit
 from jitcore.compiler.hints import steps
 from jitcore.compiler.lanes import Lanes, Vector, fma, sqrt
-from jitcore.compiler.maths import exp, log
 from jitcore.run.problem import Array
 from jitcore.suites.formula import Instance, Values
 
-from .parts import Reader, boxed, lanes
+from .parts import Reader, boxed, lanes, quick_exp, quick_log
 
 Pair: TypeAlias = tuple[Lanes, Lanes]
 
@@ -103,11 +102,11 @@ def inject_fixed_loads(z: Vector, buses: Array) -> None:
 def inject_feeder_loads(z: Vector, buses: Array) -> None:
     """A load is its nominal value times a power of |V|. The root and the five generators have none."""
     for k in steps(32):  # short loops let the processor work on several buses at once
-        z[Q + 1 + k] = log(squared_voltage(z, 1 + k))
+        z[Q + 1 + k] = quick_log(squared_voltage(z, 1 + k))
     for k in steps(32):
-        z[P + 1 + k] = -buses[1 + k, LOAD_P] * exp(buses[1 + k, EXPONENT_P] / 2 * z[Q + 1 + k])
+        z[P + 1 + k] = -buses[1 + k, LOAD_P] * quick_exp(buses[1 + k, EXPONENT_P] / 2 * z[Q + 1 + k])
     for k in steps(32):
-        z[Q + 1 + k] = -buses[1 + k, LOAD_Q] * exp(buses[1 + k, EXPONENT_Q] / 2 * z[Q + 1 + k])
+        z[Q + 1 + k] = -buses[1 + k, LOAD_Q] * quick_exp(buses[1 + k, EXPONENT_Q] / 2 * z[Q + 1 + k])
     for k in (0, 33, 34, 35, 36, 37):
         z[P + k] = z[Q + k] = lanes(0.0)
 

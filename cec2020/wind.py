@@ -7,12 +7,12 @@ import numpy as np
 
 from jitcore.compiler.cache import inlined
 from jitcore.compiler.hints import steps
-from jitcore.compiler.lanes import WIDTH, Lanes, Vector, fma, load, maximum, minimum, sqrt, store, to_bits, where
-from jitcore.compiler.maths import cos, exp, sin
+from jitcore.compiler.lanes import WIDTH, Lanes, Vector, fma, load, minimum, sqrt, store, where
+from jitcore.compiler.maths import cos, sin
 from jitcore.compiler.structs import floats_at, integers_at
 from jitcore.suites.formula import Instance, Values
 
-from .parts import boxed, lanes
+from .parts import boxed, lanes, quick_exp
 
 # The Weibull scale of the wind's speed, and the wind's frequency, in the directions 7.5, 22.5, ... degrees.
 # fmt: off
@@ -30,15 +30,17 @@ RISES = np.diff([0, *(1500 * _GROWTH / (5 + _GROWTH)), 1500])
 def expected_power(C: Lanes) -> Lanes:
     """The sum of RISES[l] R(v[l]), less 1500 R(25), where R(v) = exp(-(v/C)^2) is the chance of a speed above v.
 
-    The speeds are evenly spaced, so the ratios R(v[l + 1]) / R(v[l]) are a geometric series, and Horner's scheme
-    needs four exponentials in place of 37.
+    The speeds are evenly spaced, so the ratios R(v[l + 1]) / R(v[l]) are a geometric series. Horner's scheme, here
+    with two speeds a step, then needs four exponentials in place of 37.
     """
     t = minimum(20.0, 1 / C**2)  # beyond 20 the power is below 1e-100, and the ratios would underflow
-    ratio, growth, total = exp(-(14**2 - 13.7**2) * t), exp(2 * 0.3**2 * t), RISES[35]
-    for step in range(34, -1, -1):
-        total = fma(total, ratio, RISES[step])
-        ratio *= growth
-    return total * exp(-(3.5**2) * t) - 1500 * exp(maximum(-600.0, -(25**2) * t))
+    ratio, growth = quick_exp(-(14**2 - 13.7**2) * t), quick_exp(2 * 0.3**2 * t)
+    total, two_ratios = fma(ratio, RISES[35], RISES[34]), ratio**2 * growth**3
+    for speed in range(32, -1, -2):
+        ratio *= growth**2
+        total = fma(total, two_ratios, fma(ratio, RISES[speed + 1], RISES[speed]))
+        two_ratios *= growth**4
+    return total * quick_exp(-(3.5**2) * t) - 1500 * quick_exp(-(25**2) * t)
 
 
 @inlined
@@ -47,15 +49,16 @@ def find_wakes(x: Vector, theta: float, along: Vector, across: Vector, wakes: Ve
     c, s = cos(theta), sin(theta)
     for m in steps(15):
         along[m], across[m] = x[2 * m] * c + x[2 * m + 1] * s, x[2 * m + 1] * c - x[2 * m] * s
-        wakes[m] = wakes[15 + m] = lanes(0.0)
+        forward = backward = lanes(0.0)
         for j in steps(m):
             d = along[m] - along[j]
-            in_line = abs(across[m] - across[j]) < fma(0.01, abs(d), 80.0)
-            if to_bits(in_line):
-                square = where(in_line, DEFICIT**2 / fma(abs(d), 1 / 4000, 1.0) ** 4, 0.0)
-                m_behind, j_behind = where(d > 0, square, 0.0), where(d < 0, square, 0.0)
-                wakes[m], wakes[15 + j] = wakes[m] + m_behind, wakes[15 + j] + m_behind
-                wakes[j], wakes[15 + m] = wakes[j] + j_behind, wakes[15 + m] + j_behind
+            radius = fma(0.01, abs(d), 80.0)  # of the wake; 1 + |d|/4000 is (radius - 40)/40
+            square = (DEFICIT * 40**2) ** 2 / ((radius - 40) ** 2) ** 2
+            square = where(abs(across[m] - across[j]) < radius, square, 0.0)
+            m_behind, j_behind = where(d > 0, square, 0.0), where(d < 0, square, 0.0)
+            forward, backward = forward + m_behind, backward + j_behind
+            wakes[j], wakes[15 + j] = wakes[j] + j_behind, wakes[15 + j] + m_behind
+        wakes[m], wakes[15 + m] = forward, backward
 
 
 @inlined
@@ -76,8 +79,8 @@ def farm_power(wakes: Vector, scale: float, work: Vector) -> Lanes:
         store(packed, i, expected_power(scale * (1 - sqrt(load(packed, i)))))
     work[33] = lanes(15 * packed[0])
     totals = floats_at(work[33:].ctypes.data, WIDTH)
-    for i in range(1, int(count)):
-        totals[points[i]] += packed[i] - packed[0]
+    for i in range(np.uint64(1), count):
+        totals[np.uint64(points[i])] += packed[i] - packed[0]
     return work[33]
 
 

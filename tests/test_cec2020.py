@@ -7,17 +7,13 @@ import numpy as np
 import pytest
 
 import cec2020
+from benchmarks import scalar_cec2020
+from cec2020 import parts
 from jitcore.errors import InputError
 from jitcore.suites import instances
 
 DATA = Path(os.environ.get("CDELAB_DATA") or "nowhere")
 DESIGNS = np.load(Path(__file__).parent / "data" / "cec2020_vectors_designs.npz")  # outputs of the organisers' program
-
-
-def problem_or_skip(name):
-    if name not in cec2020.available(notice=False):
-        pytest.skip("needs the organisers' files in CDELAB_DATA")
-    return cec2020.problem(name)
 
 
 def sample(problem, n):
@@ -42,9 +38,9 @@ def test_designs_match_the_organisers_program(name):
 
 @pytest.mark.parametrize("name", cec2020.NAMES[33:])
 def test_systems_match_the_organisers_program(name):
-    if not (DATA / "cec2020_vectors_systems.npz").is_file():
-        pytest.skip("needs cec2020_vectors_systems.npz in CDELAB_DATA")
-    problem, vectors = problem_or_skip(name), np.load(DATA / "cec2020_vectors_systems.npz")
+    if not (DATA / "cec2020_vectors_systems.npz").is_file() or name not in cec2020.available(notice=False):
+        pytest.skip("needs the organisers' files and cec2020_vectors_systems.npz in CDELAB_DATA")
+    problem, vectors = cec2020.problem(name), np.load(DATA / "cec2020_vectors_systems.npz")
     x = vectors[f"{name.lower()}_x"]
     assert np.all((problem.lower <= x) & (x <= problem.upper))
     assert np.all((x[4] == problem.lower) | (x[4] == problem.upper))  # that row is a corner of the box
@@ -52,9 +48,55 @@ def test_systems_match_the_organisers_program(name):
         assert_close(ours, vectors[f"{name.lower()}_{part}"], 1e-9)
 
 
+@pytest.fixture
+def made_up_files(tmp_path, monkeypatch):
+    """Files of the organisers' shapes, so that all 57 problems are tested where theirs are absent."""
+    rng = np.random.default_rng(0)
+    for stem, shape in cec2020._SHAPES.items():
+        matrix = rng.uniform(0.1, 2, shape)
+        if stem.endswith(("_G", "_B")):
+            matrix *= rng.choice([-1, 1] + [0] * 18, shape)
+        elif stem in ("PS2_P", "PS2_Q"):
+            matrix[:, 4], matrix[[0, 33, 34, 35, 36, 37], 0] = 1, 0
+        elif stem == "PS14_linedata":
+            matrix[:, :2] = [(rng.integers(1, bus), bus) for bus in range(2, 39)]
+        np.savetxt(tmp_path / f"Function{stem}.txt", matrix)
+    monkeypatch.setenv("CDELAB_DATA", str(tmp_path))
+
+
+@pytest.mark.parametrize("k", [24, 27, *range(33, 58)])
+def test_shortcuts_match_the_plain_definition(k, made_up_files):
+    problem, (plain, data) = cec2020.problem(k), scalar_cec2020.written_out(k)
+    x = sample(problem, 300 if k == 24 else 9)
+    if k == 44:
+        x[:3] = 40 + x[:3] / 30  # so crowded that the deficits pass 1
+    elif k == 27:
+        x[:4] = np.where(x[:4] < 25e-4, problem.lower, problem.upper)
+    c = np.empty((len(x), problem.n_ineq + problem.n_eq))
+    f = np.array([plain(point, data, row) for point, row in zip(x, c, strict=True)])
+    ours = problem.evaluate(x)
+    assert_close(ours[0], f, 1e-6 if k == 24 else 1e-10)
+    assert_close(np.hstack(ours[1:]), c, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "x"),
+    [
+        (parts.atan, np.arctan, [*np.linspace(-4, 4, 801), 1e300, -np.inf]),
+        (parts.asin, np.arcsin, np.linspace(-1, 1, 401)),
+        (parts.acos, np.arccos, np.linspace(-1, 1, 401)),
+        (parts.quick_log, np.log, np.geomspace(1e-300, 1e300, 401)),
+        (parts.quick_log, np.log, np.linspace(0.01, 4, 400)),
+        (parts.quick_exp, np.exp, [*np.linspace(-8, 8, 801), -700, -1e9]),
+    ],
+)
+def test_the_suites_own_functions(ours, theirs, x):
+    assert_close(np.array([ours(float(t)) for t in x]), theirs(x), 1e-15)
+
+
 @pytest.mark.parametrize("name", cec2020.NAMES)
-def test_a_point_has_the_same_bits_in_any_company(name):
-    problem = problem_or_skip(name)
+def test_a_point_has_the_same_bits_in_any_company(name, made_up_files):
+    problem = cec2020.problem(name)
     x = sample(problem, 43)
     x[3], x[12], x[20], x[29] = np.nan, 0.0, -1e300, np.inf  # as the unused lanes of a batch may hold
     together = np.column_stack(problem.evaluate(x))
@@ -84,9 +126,9 @@ def test_halves_round_away_from_zero():
     assert cec2020.problem(8).evaluate([(0, y) for y in switches])[0].tolist() == [-1, -1, 0, 0, 1, 1]
 
 
-def test_a_voltage_of_zero_loses_without_an_error():
+def test_a_voltage_of_zero_loses_without_an_error(made_up_files):
     for name in cec2020.NAMES[33:43]:
-        problem = problem_or_skip(name)
+        problem = cec2020.problem(name)
         f, _, h = problem.evaluate(np.zeros(problem.dim))
         assert np.isfinite(f) and not np.isfinite(h).all()
 
@@ -101,8 +143,8 @@ def test_names_sizes_budgets_and_pickling():
             cec2020.problem(wrong)
 
 
-def test_the_whole_protocol_has_the_organisers_budget():
-    assert 25 * sum(problem_or_skip(name).max_evals for name in cec2020.NAMES) == 492_500_000
+def test_the_whole_protocol_has_the_organisers_budget(made_up_files):
+    assert 25 * sum(cec2020.problem(name).max_evals for name in cec2020.NAMES) == 492_500_000
 
 
 @pytest.fixture
