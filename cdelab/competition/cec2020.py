@@ -10,11 +10,12 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from cdelab.competition.runs import comparable_violation, full_traces
+from cdelab.competition.runs import comparable_violation, each_full_trace
 from cdelab.experiments.results import Case, Cell
 from jitcore.errors import InputError
 
@@ -50,10 +51,11 @@ def entrant_runs(entrant: str, problem: str | int) -> Cell:
 
 def result_file(cell: Cell, case: Case, kind: str) -> str:
     """The file of f (`kind` "F") or of the violation ("CV"): a row for each checkpoint, a column for each run."""
-    evals, fun, violation = full_traces(cell, case.max_evals)
-    latest = evals.searchsorted(checkpoints(case), side="right") - 1  # never a sample from after the checkpoint
-    fun, violation = fun[:RUNS, latest], violation[:RUNS, latest]
-    fun[:, latest < 0] = violation[:, latest < 0] = np.nan
+    fun, violation = np.full((2, min(len(cell), RUNS), CHECKPOINTS), np.nan)
+    for i, run in enumerate(islice(each_full_trace(cell, case.max_evals), RUNS)):
+        latest = run.evals.searchsorted(checkpoints(case), side="right") - 1  # never a sample from after the checkpoint
+        known = latest >= 0
+        fun[i, known], violation[i, known] = run.fun[0, latest[known]], run.violation[0, latest[known]]
     table = fun if kind == "F" else comparable_violation(fun, violation)
     text = "".join(" ".join(map(repr, row)) + "\n" for row in table.T.tolist())
     return text.replace("nan", "NaN").replace("inf", "Inf")

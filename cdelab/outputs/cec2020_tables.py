@@ -10,10 +10,11 @@ from cdelab import bundled
 from cdelab.analysis import scores
 from cdelab.analysis.caveats import caveats
 from cdelab.analysis.cec2020_score import OLDER_FORMS, Placing, Score, place, scored_cases, weighted_scores
+from cdelab.analysis.comparison import titles
 from cdelab.competition import cec2020, runs
 from cdelab.competition.entry import ABOUT
 from cdelab.experiments.results import Case, Cell, Results
-from cdelab.outputs.output_folder import OutputFolder, file_stem, source_key
+from cdelab.outputs.output_folder import OutputFolder, file_stems, source_key
 from cdelab.outputs.tables import MISSING, Entry, Table, number, numbers
 from jitcore.errors import InputError
 
@@ -29,22 +30,23 @@ def write(results: Results, folder: OutputFolder) -> tuple[list[Table], list[Tab
     cells = {name: own for name, own in cells.items() if own}
     if not cells:
         return [], []
+    shown, stems = titles(results), file_stems(cells)
     for name in filter(results.provenance.__contains__, cells):  # a rival has its own
-        _write_files(name, cells[name], folder)
+        _write_files(name, stems[name], cells[name], folder)
 
     placings = {name: place(results, name) for name in cells}
-    rankings = [_places(results, placings, cells)]
+    rankings = [_places(results, placings, cells, shown)]
     shared = {c: {name: own[c] for name, own in cells.items()} for c in cases if all(c in o for o in cells.values())}
     if len(cells) > 1 and shared:
         found = weighted_scores([list(row.values()) for row in shared.values()], [case.dim for case in shared])
         note = " ".join([f"Problems: {len(shared)}. {SCORE} Values are compared exactly.", *caveats(shared)])
-        rankings.insert(0, _pool("score", "Weighted score: CEC2020", list(cells), found, note))
-    details = [_among_entrants(name, placing) for name, placing in placings.items()]
-    return rankings, details + [_outcomes(name, own) for name, own in cells.items()]
+        rankings.insert(0, _pool("score", "Weighted score: CEC2020", [shown[name] for name in cells], found, note))
+    details = [_among_entrants(shown[name], stems[name], placing) for name, placing in placings.items()]
+    return rankings, details + [_outcomes(shown[name], stems[name], own) for name, own in cells.items()]
 
 
-def _write_files(name: str, cells: Mapping[Case, Cell], folder: OutputFolder) -> None:
-    entrant, code = file_stem(name), source_key(Path(cec2020.__file__), Path(runs.__file__))
+def _write_files(name: str, entrant: str, cells: Mapping[Case, Cell], folder: OutputFolder) -> None:
+    code = source_key(Path(cec2020.__file__), Path(runs.__file__))
     where = f"competition/cec2020/{entrant}"
     folder.text(f"{where}/{ABOUT}", cec2020.about(name, cells))
     for case, cell in cells.items():
@@ -53,7 +55,12 @@ def _write_files(name: str, cells: Mapping[Case, Cell], folder: OutputFolder) ->
             folder.text(f"{where}/{entrant}_{case.problem}_{kind}.txt", text, (cell.key, case, code))
 
 
-def _places(results: Results, placings: Mapping[str, Placing], cells: Mapping[str, Mapping[Case, Cell]]) -> Table:
+def _places(
+    results: Results,
+    placings: Mapping[str, Placing],
+    cells: Mapping[str, Mapping[Case, Cell]],
+    shown: Mapping[str, str],
+) -> Table:
     rows: Rows = []
     for name, placing in sorted(placings.items(), key=lambda item: (item[1].place, item[1].score.total)):
         can_level = any(case.problem not in OLDER_FORMS for case in placing.cases)
@@ -62,7 +69,7 @@ def _places(results: Results, placings: Mapping[str, Placing], cells: Mapping[st
         spent = sum(case.max_evals for case in placing.cases) / sum(cec2020.budget(c.dim) for c in placing.cases)
         terms = numbers([len(placing.cases), min(map(len, cells[name].values()))], "d")
         places = [number(placing.place, "d"), number(levelled, "d")]
-        rows.append([name, *places, *numbers(totals, ".4f"), *terms, number(100 * spent, ".3g")])
+        rows.append([shown[name], *places, *numbers(totals, ".4f"), *terms, number(100 * spent, ".3g")])
     header = ["Algorithm", "Place of 9", "Levelled", "Total", "Best entrant", "Problems", "Runs", "Budget %"]
     note = [
         f"Each algorithm is scored alone with the eight entrants; a lower total is better. {CREDIT}",
@@ -73,10 +80,10 @@ def _places(results: Results, placings: Mapping[str, Placing], cells: Mapping[st
     return Table("cec2020_places", title, header, rows, " ".join(note))
 
 
-def _among_entrants(name: str, placing: Placing) -> Table:
+def _among_entrants(name: str, stem: str, placing: Placing) -> Table:
     names = [name, *(f"{entrant} (2020)" for entrant in placing.entrants)]
     found, note = [placing.score, *placing.entrants.values()], " ".join([SCORE, CREDIT, *placing.caveats])
-    return _pool(f"entrants_{file_stem(name)}", f"{name} among the CEC2020 entrants", names, found, note)
+    return _pool(f"entrants_{stem}", f"{name} among the CEC2020 entrants", names, found, note)
 
 
 def _pool(stem: str, title: str, names: Sequence[str], found: Sequence[Score], note: str) -> Table:
@@ -89,7 +96,7 @@ def _pool(stem: str, title: str, names: Sequence[str], found: Sequence[Score], n
     return Table(f"cec2020_{stem}", title, ["Algorithm", "Place", "Total", "Best", "Mean", "Median"], rows, note)
 
 
-def _outcomes(name: str, cells: Mapping[Case, Cell]) -> Table:
+def _outcomes(name: str, stem: str, cells: Mapping[Case, Cell]) -> Table:
     rows: Rows = []
     for case, cell in cells.items():
         violation = scores.comparable_violation(cell.fun, cell.violation)
@@ -105,7 +112,7 @@ def _outcomes(name: str, cells: Mapping[Case, Cell]) -> Table:
         "more than 1, by 0.01 to 1, and by less than 0.01; n/a where its point is unknown."
     )
     header = ["Problem", "Value", "Best", "Median", "Mean", "Worst", "Deviation", "FR", "c"]
-    return Table(f"cec2020_outcomes_{file_stem(name)}", f"Outcomes of {name}: CEC2020", header, rows, note, labels=2)
+    return Table(f"cec2020_outcomes_{stem}", f"Outcomes of {name}: CEC2020", header, rows, note, labels=2)
 
 
 def _violated(case: Case, cell: Cell, median: scores.Point) -> str:
