@@ -11,7 +11,7 @@ from cdelab.analysis.caveats import caveats
 from cdelab.competition import cec2020
 from cdelab.competition.rivals import read_rival
 from cdelab.experiments.results import Case, Cell, Results, Traces
-from cdelab.outputs import cec2020_tables
+from cdelab.outputs import cec2020_tables, write_outputs
 from cdelab.outputs.output_folder import OutputFolder
 from jitcore.errors import InputError
 
@@ -173,3 +173,19 @@ def test_the_tables_of_hand_made_runs_and_their_files_read_back(tmp_path):
     name, cells = read_rival(tmp_path / "competition/cec2020/mine", [truss])
     assert name == "mine" and not cells[truss].may_be_sums
     np.testing.assert_equal((cells[truss].fun, cells[truss].violation), (cell.fun, cell.violation))
+
+
+@pytest.mark.parametrize(("our_f", "is_named"), [(2994.4244658, True), (2994.4245, False), (2994.43, False)])
+def test_a_difference_that_is_only_a_rivals_rounding_is_named(tmp_path, our_f, is_named):
+    submit(tmp_path, fun=np.full((2, 10), 2994.4244658), violation=np.zeros((2, 10)), fmt="%.7e")
+    row = {"mine": Cell.from_arrays(our_f, 0), "X": read_rival(tmp_path, [RC05]).cells[RC05]}
+    assert ["only its rounding" in text for text in caveats({RC05: row})] == [True] * is_named
+
+
+def test_a_report_with_a_rival_shows_the_places_and_what_makes_them_unequal(tmp_path):
+    evals = np.append(np.arange(90, 100_000, 90), 100_000)
+    results = column_of({RC05: Cell.from_arrays(-390, 0, traces=Traces(evals, -0.0039 * evals[None], 0 * evals[None]))})
+    results.add_column(*read_rival(submit(tmp_path), [RC05]))
+    text = write_outputs(results, tmp_path / "out")
+    assert all(words in text for words in ("Place of 9", "hand-written gradients", "--rival-violation"))
+    assert (tmp_path / "out/tables/cec2020_outcomes_X.tex").exists()

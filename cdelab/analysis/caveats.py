@@ -14,18 +14,34 @@ def caveats(cells: Mapping[Case, Mapping[str, Cell]]) -> list[str]:
     """Whole sentences, for cells that are given by case and then by column."""
     said = rivals.caveats(column for row in cells.values() for column in row)
     in_doubt: dict[str, list[str]] = {}
+    rounded: dict[str, list[str]] = {}
     for case, row in cells.items():
         for column, cell in row.items():
             if isinstance(cell, RivalCell):
                 said += [f"{column}: {remark}" for remark in cell.remarks]
                 if cell.may_be_sums and _convention_decides(case, row, column):
                     in_doubt.setdefault(column, []).append(case.problem)
+                if _rounding_decides(cell, row):
+                    rounded.setdefault(column, []).append(case.problem)
     said += [
         f"{column}: its files do not show whether their violations are means or sums. They are read as means, and "
         f"sums would change the comparison on {', '.join(problems)}. State which with --rival-violation."
         for column, problems in in_doubt.items()
     ]
+    said += [
+        f"{column}: on {', '.join(problems)}, its f equals another algorithm's in every digit that its files give. "
+        "The difference that is ranked and tested there may be only its rounding."
+        for column, problems in rounded.items()
+    ]
     return list(dict.fromkeys(said))
+
+
+def _rounding_decides(rival: Cell, row: Mapping[str, Cell]) -> bool:
+    """Whether a run that does not tie with one of the rival's would have been printed just as that one is."""
+    finals = set(rival.fun[rival.violation == 0].tolist())
+    digits = conventions.printed_digits(rival.traces().fun) if finals else 0
+    others = [f for cell in row.values() for f in cell.fun[cell.violation == 0].tolist()] if digits else []
+    return any((printed := float(f"{f:.{digits}g}")) in finals and abs(printed - f) > scores.TOLERANCE for f in others)
 
 
 def _convention_decides(case: Case, row: Mapping[str, Cell], column: str) -> bool:

@@ -74,12 +74,15 @@ def rescaled(cell: Cell, case: Case, are_sums: bool) -> Cell:
     return Cell.from_arrays(cell.fun, means[:, -1], traces=Traces(evals, fun, means))
 
 
+def printed_digits(values: np.ndarray) -> int:
+    """The significant digits, from 6 to 12, to which these values were rounded; 0 if they have more."""
+    printed = np.unique(values[np.isfinite(values)]).tolist()
+    return next((digits for digits in range(6, 13) if all(float(f"{v:.{digits}g}") == v for v in printed)), 0)
+
+
 def _too_few_digits(case: Case, violation: np.ndarray) -> int:
     """On C19 and C28, the digits printed if their rounding would break the tie at the least violation; or else 0."""
-    if case.problem not in ("C19", "C28"):
-        return 0
-    printed = np.unique(violation).tolist()
-    return next((digits for digits in range(6, 13) if all(float(f"{v:.{digits}g}") == v for v in printed)), 0)
+    return printed_digits(violation) if case.problem in ("C19", "C28") else 0
 
 
 def _least_sum(case: Case) -> float:
