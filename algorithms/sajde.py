@@ -28,7 +28,7 @@ from jitcore import (
     relaxed, replace, report_own_answer, three_others, uniform, where,
 )  # fmt: skip
 from jitcore.compiler.hints import blocks
-from jitcore.run.rng import uniform_lanes
+from jitcore.compiler.words import uniform_lanes
 from jitcore.compiler.structs import as_vector
 
 PARAMETERS = (

@@ -20,13 +20,11 @@ Readings, chosen with the paper's Table VI in view:
 
 import math
 
-from jitcore import (
-    EXCESS, Floats, Parameter, Run, Settings, add_to_archive, beats, below, binomial, cauchy_F, evaluate, exp,
-    feasible_share, floats, from_either, highest, keep_best, linear_size, log_is_due, log_series, lowest, mutate_twice,
-    nearest_whole, new_archive, new_memory, new_population, njit, normal_CR, note_success, other, random_population,
-    rank_best, relaxed, repair_midpoint, replace, trim_archive, update_memory, where,
-)  # fmt: skip
+import numpy as np
 
+from jitcore import EXCESS, LARGEST, Parameter, Run, Settings, best_first, exp, njit, other
+
+TITLE = "SLSHADE-PPS"
 PARAMETERS = (
     Parameter("alpha", 15.0, "steepness of the s-curve", 0, 1000),
     Parameter("beta", 0.5, "share of the budget at which the s-curve is halfway down", 0, 1),
@@ -43,16 +41,88 @@ SERIES = ("size", "epsilon", "feasible_share", "pushing")
 
 
 @njit
-def has_stalled(lowest_f: Floats, t: int, L: int, eta: float) -> bool:
+def draw_parameters(run: Run, M_F: np.ndarray, M_CR: np.ndarray, N: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each member's F and CR, around a random slot of the success history."""
+    rng, F, CR = run.rng, np.zeros(N), np.zeros(N)
+    for i in range(N):
+        slot = rng.integers(len(M_F))
+        while F[i] <= 0:
+            F[i] = min(M_F[slot] + 0.1 * rng.standard_cauchy(), 1.0)  # eq. 5
+        CR[i] = min(max(M_CR[slot] + 0.1 * rng.standard_normal(), 0.0), 1.0)  # eq. 9
+    return F, CR
+
+
+@njit
+def current_to_pbest(
+    run: Run, X: np.ndarray, archive: np.ndarray, elite: np.ndarray, F: np.ndarray, CR: np.ndarray
+) -> np.ndarray:
+    """One trial for each member: mutation, repair of the bounds, and binomial crossover."""
+    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
+    U, chance = np.empty((N, D)), rng.random((N, D))
+    for i in range(N):
+        pbest, r1 = elite[rng.integers(len(elite))], other(rng, N, i)
+        r2 = other(rng, N + len(archive), i, r1)
+        x_r2 = X[r2] if r2 < N else archive[r2 - N]
+        F_i, CR_i, j_rand = F[i], CR[i], rng.integers(D)
+        for j in range(D):
+            x = X[i, j]
+            y = x + F_i * (X[pbest, j] - x) + F_i * (X[r1, j] - x_r2[j])  # eq. 4
+            y = (x + lower[j]) / 2 if y < lower[j] else y
+            y = (x + upper[j]) / 2 if y > upper[j] else y
+            U[i, j] = y if (chance[i, j] < CR_i) | (j == j_rand) else x
+    return U
+
+
+@njit
+def epsilon_gain(f: np.ndarray, v: np.ndarray, f_trial: np.ndarray, v_trial: np.ndarray, epsilon: float) -> np.ndarray:
+    """Lines 8 to 19: by how much each trial beats its parent. Violations up to epsilon count as none."""
+    gain = np.empty(len(f))
+    for i in range(len(f)):
+        by_f = (v_trial[i] == v[i]) | ((v_trial[i] <= epsilon) & (v[i] <= epsilon))
+        gain[i] = f[i] - f_trial[i] if by_f else v[i] - v_trial[i]
+    return gain
+
+
+@njit
+def update_history(
+    M_F: np.ndarray, M_CR: np.ndarray, slot: int, F: np.ndarray, CR: np.ndarray, gain: np.ndarray
+) -> int:
+    """Write the successful F and CR into a slot, and return the slot to write next."""
+    sum_w = sum_wF = sum_wFF = sum_wCR = 0.0
+    for i in range(len(gain)):
+        w = min(max(gain[i], 0.0), 1e290)  # eq. 8; capped, so that the sums stay finite
+        sum_w, sum_wF, sum_wFF, sum_wCR = sum_w + w, sum_wF + w * F[i], sum_wFF + w * F[i] * F[i], sum_wCR + w * CR[i]
+    if sum_wFF == 0:
+        return slot
+    M_F[slot] = sum_wFF / sum_wF  # eq. 6, 7
+    M_CR[slot] = sum_wCR / sum_w  # eq. 10, 11
+    return (slot + 1) % len(M_F)
+
+
+@njit
+def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
+    """target[i] = source[k], which takes Numba seconds to compile."""
+    for j in range(source.shape[1]):
+        target[i, j] = source[k, j]
+
+
+@njit
+def has_stalled(lowest_f: np.ndarray, t: int, L: int, eta: float) -> bool:
     """Equation 13. `lowest_f` is a ring over the last 2 L + 1 generations."""
     if t < 2 * L:
         return False
-    now, before, earlier = (
-        lowest_f[t % len(lowest_f)],
-        lowest_f[(t - L) % len(lowest_f)],
-        lowest_f[(t + 1) % len(lowest_f)],
-    )
+    ring = len(lowest_f)
+    now, before, earlier = lowest_f[t % ring], lowest_f[(t - L) % ring], lowest_f[(t - 2 * L) % ring]
     return now == before if before == earlier else (now - before) / (before - earlier) < eta
+
+
+@njit
+def largest_finite(v: np.ndarray) -> float:
+    """LARGEST and above stand for infinity and NaN, which must set no scale."""
+    largest = 0.0
+    for value in v:
+        largest = max(largest, value if value < LARGEST else 0.0)
+    return largest
 
 
 @njit
@@ -63,50 +133,43 @@ def s_shaped_epsilon(max_violation: float, progress: float, p: Settings) -> floa
 
 @njit
 def search(run: Run, p: Settings) -> None:
-    rng = run.rng
-    pop = random_population(run, p.initial_size, EXCESS)  # eq. 2
-    trials = new_population(run, p.initial_size)
-    archive = new_archive(run, nearest_whole(p.archive_rate * p.initial_size))
-    memory = new_memory(run, 1, p.H)
-    F, CR = floats(run, p.initial_size), floats(run, p.initial_size)
-    lowest_f = floats(run, 2 * p.L + 1)
-    lowest_f[0] = lowest_so_far = lowest(pop.f, pop.size)
+    rng, N, D = run.rng, p.initial_size, run.dim
+    X = rng.uniform(run.lower, run.upper, (N, D))  # eq. 2
+    f, v = run.evaluate(X, EXCESS)
+    archive, archived = np.empty((int(p.archive_rate * N + 0.5), D)), 0
+    M_F, M_CR, slot = np.full(p.H, 0.5), np.full(p.H, 0.5), 0
+    lowest_f = np.full(2 * p.L + 1, f.min())
     pushing, epsilon, t = True, math.inf, 0
 
     while run.active():
-        elite = max(2, nearest_whole(p.p * pop.size))
-        order = rank_best(pop, elite, 0.0)
-        trials.size = pop.size
-        for i in range(pop.size):
-            slot = below(rng, p.H)
-            F[i] = cauchy_F(rng, memory.F[0, slot], 0.1)  # eq. 5
-            CR[i] = normal_CR(rng, memory.CR[0, slot], 0.1)  # eq. 9
-        for i in range(pop.size):
-            u, x, pbest = trials[i], pop[i], pop[order[below(rng, elite)]]
-            r1 = other(rng, pop.size, i)
-            r2 = other(rng, pop.size + archive.size, i, r1)
-            mutate_twice(u, x, F[i], pbest, x, F[i], pop[r1], from_either(pop, archive, r2))  # eq. 4
-            binomial(run, trials[i], pop[i], CR[i])
-            repair_midpoint(run, trials[i], pop[i])
-        evaluate(run, trials, EXCESS)
+        elite = best_first(v, f, max(2, int(p.p * N + 0.5)))
+        F, CR = draw_parameters(run, M_F, M_CR, N)
+        U = current_to_pbest(run, X, archive[:archived], elite, F, CR)
+        f_trial, v_trial = run.evaluate(U, EXCESS)
 
-        capacity = nearest_whole(p.archive_rate * pop.size)
-        for i in range(trials.size):  # lines 8 to 19
-            if beats(trials, i, pop, i, epsilon):
-                by_f = relaxed(trials.v[i], epsilon) == relaxed(pop.v[i], epsilon)
-                gain = where(by_f, pop.f[i] - trials.f[i], pop.v[i] - trials.v[i])
-                note_success(memory, 0, F[i], CR[i], gain)
-                add_to_archive(rng, archive, capacity, pop[i])
-                replace(pop, i, trials, i)
-        update_memory(memory, 0)  # eq. 6 to 8, 10, 11
+        gain = epsilon_gain(f, v, f_trial, v_trial, epsilon)
+        capacity = int(p.archive_rate * N + 0.5)
+        for i in range(N):
+            if gain[i] > 0:
+                if capacity > 0:  # a full archive loses a random point
+                    copy_row(archive, archived if archived < capacity else rng.integers(capacity), X, i)
+                    archived = min(archived + 1, capacity)
+                copy_row(X, i, U, i)
+                f[i], v[i] = f_trial[i], v_trial[i]
+        slot = update_history(M_F, M_CR, slot, F, CR, gain)
 
         t, progress = t + 1, run.evals / run.max_evals
         if pushing:
-            lowest_f[t % len(lowest_f)] = lowest_so_far = min(lowest_so_far, lowest(trials.f, trials.size))
+            lowest_f[t % len(lowest_f)] = f.min()
             pushing = progress < p.cutoff and not has_stalled(lowest_f, t, p.L, p.eta)
-        keep_best(pop, linear_size(run, p.initial_size, p.final_size), 0.0)  # eq. 12
-        trim_archive(rng, archive, nearest_whole(p.archive_rate * pop.size))
+        size = int(p.initial_size + (p.final_size - p.initial_size) * progress + 0.5)  # eq. 12
+        if size < N:
+            keep = best_first(v, f, size)
+            N, X, f, v = size, X[keep], f[keep], v[keep]
+            while archived > int(p.archive_rate * N + 0.5):
+                copy_row(archive, rng.integers(archived), archive, archived - 1)
+                archived -= 1
         if not pushing:
-            epsilon = s_shaped_epsilon(highest(pop.v, pop.size), progress, p)
-        if log_is_due(run):
-            log_series(run, (float(pop.size), epsilon, feasible_share(pop), 1.0 * pushing))
+            epsilon = s_shaped_epsilon(largest_finite(v), progress, p)
+        if run.log_is_due():
+            run.log(N, epsilon, np.sum(v == 0) / N, pushing)

@@ -25,7 +25,7 @@ keep_paths(
         "problem": "jitcore.run.problem",
         "qp": "jitcore.local.qp",
         "ranking": "jitcore.legacy.ranking",
-        "rng": "jitcore.run.rng",
+        "rng": "jitcore.run.rng jitcore.compiler.words jitcore.legacy.draws",
         "rounding": "jitcore.local.rounding",
         "sqp": "jitcore.local.sqp",
         "structs": "jitcore.compiler.structs",

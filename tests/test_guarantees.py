@@ -124,3 +124,14 @@ def test_ctrl_c_stops_solve_and_keeps_the_best_point():
     result = caught.value.result
     assert 0 < result.nfev < 10**9
     assert problem.evaluate(result.x)[0] == result.fun
+
+
+@every_algorithm
+@pytest.mark.parametrize("k", [6, 12])
+def test_an_uncompiled_run_is_the_same_run(name, k):
+    problem = cec2017.problem(k, 4, 0)
+    compiled, plain = (cdelab.solve(problem, name, 2500, 3, debug=debug) for debug in (False, True))
+    np.testing.assert_allclose(plain.x, compiled.x, rtol=1e-9)
+    np.testing.assert_allclose(plain.trace.fun, compiled.trace.fun, rtol=1e-9)
+    for series in compiled.series:
+        np.testing.assert_allclose(plain.series[series], compiled.series[series], rtol=1e-9)

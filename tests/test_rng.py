@@ -6,7 +6,8 @@ from scipy import stats
 
 from jitcore import below, cauchy, draw_by_alias, make_alias_table, njit, normal, random_bits, roulette, uniform
 from jitcore.compiler.lanes import store
-from jitcore.run.rng import seeded, three_others, uniform_lanes
+from jitcore.compiler.words import uniform_lanes
+from jitcore.run.rng import seeded, three_others
 
 N, LEVEL = 400_000, 1e-4
 

@@ -47,8 +47,9 @@ class Watched(Problem):
                 field(address, "c")[:, :n] = values[:, 1:].T
             return n
 
-        self.fill = fill
-        return Evaluator(kernel=address_of(python_kernel), function=id(fill), stop=stop)
+        evaluator = Evaluator(kernel=address_of(python_kernel), function=id(fill), stop=stop)
+        evaluator.fill = fill  # its id must not outlive it
+        return evaluator
 
     def identity(self):
         return "watched"

@@ -15,12 +15,12 @@ from typing import Any
 
 import numba
 
-from cdelab.solving import metadata
+from cdelab.solving import compiling, debugging, metadata
 from cdelab.solving.metadata import FOLDER
-from jitcore import Parameter, Run
+from jitcore import Parameter
 from jitcore.compiler import fingerprint
 from jitcore.errors import InputError, unknown
-from jitcore.run.parameters import Value, as_record
+from jitcore.run.parameters import Value
 
 PAPER_SPELLINGS = {
     "ECHT-ARMOR-DE": "armor-echt-de",
@@ -59,16 +59,18 @@ class Algorithm:
             settings[name] = by_name[name].checked(value, self.name)
         return settings
 
+    @property
+    def compiled(self) -> bool:
+        """False for a `search` in plain Python."""
+        return numba.extending.is_jitted(self.search)
+
+    def uncompiled(self) -> "Algorithm":
+        """The same algorithm as plain Python, for debugging."""
+        return replace(self, search=debugging.uncompiled(self.search, self.path))
+
     def compile(self) -> None:
         """Compile now what the first run would, or load it from the cache."""
-        if numba.extending.is_jitted(self.search) and not self.search.signatures:
-            try:
-                self.search.compile((Run._numba_type_, numba.typeof(as_record(self.parameters, self.settings()))))
-            except KeyError as error:  # Numba's answer to a field that `p` lacks
-                cause = unknown("parameter", error.args[0], [parameter.name for parameter in self.parameters])
-                raise InputError(f"{self.path} does not compile: {cause}") from error
-            except Exception as error:
-                raise InputError(f"{self.path} does not compile: {error}") from error
+        compiling.compile_search(self.search, self.parameters, self.path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_file, (self.name, None if self.path.parent == FOLDER else self.path)
@@ -155,7 +157,7 @@ def _execute(path: Path, helpers: list[Path]) -> ModuleType:
 
 
 def _describe(module: ModuleType, path: Path) -> list[Algorithm]:
-    search, parameters = getattr(module, "search", None), tuple(getattr(module, "PARAMETERS", ()))
+    search, parameters = compiling.adopted(getattr(module, "search", None)), tuple(getattr(module, "PARAMETERS", ()))
     if not callable(search):
         raise InputError(f"{path} is no algorithm: it needs a `def search(run, p)`. Start from a built-in file.")
     for parameter in parameters:

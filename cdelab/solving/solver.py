@@ -21,16 +21,23 @@ def solve(
     algorithm: str | Path = DEFAULT_ALGORITHM,
     max_evals: int | None = None,
     seed: int | None = None,
+    *,
+    debug: bool | None = None,
     **parameters: object,
 ) -> Result:
     """Run an algorithm, given by name or by the path of its file, with any of its parameters as keywords.
 
     `max_evals` defaults to the problem's own budget, and `seed` to a fresh one, which the result gives.
+    `debug=True` runs the algorithm uncompiled, with the same random numbers, so that `breakpoint()` works.
     After Ctrl-C or an error in the problem, the exception's `result` holds the best point so far.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be one like cec2017.problem(1), not {problem!r}; for a function use minimize.")
     chosen = registry.load(algorithm)
+    if debug is not None and any(parameter.name == "debug" for parameter in chosen.parameters):
+        parameters["debug"] = debug  # a file's own parameter of this name keeps its meaning
+    elif debug:
+        chosen = chosen.uncompiled()
     settings = as_record(chosen.parameters, chosen.settings(**parameters))
     budget = checked_budget(problem, max_evals)
     seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
@@ -40,7 +47,10 @@ def solve(
     stop = StopFlag()
     driver = Driver(problem, budget, seed, chosen.series, stop=stop)
     try:
-        interruptibly(lambda: driver.execute(chosen.search, settings), stop)
+        if chosen.compiled:
+            interruptibly(lambda: driver.execute(chosen.search, settings), stop)
+        else:
+            driver.execute(chosen.search, settings)
     except BaseException as error:
         vars(error).setdefault("result", driver.result())
         raise

@@ -22,7 +22,7 @@ _clock = time.perf_counter if sys.platform == "win32" else time.thread_time  # W
 
 
 class Timing(NamedTuple):
-    """CPU seconds for 10,000 evaluations, as means over the problems."""
+    """CPU seconds for the evaluations asked for, as means over the problems."""
 
     t1: float  # the evaluations alone
     t2: float  # a whole run
@@ -32,7 +32,9 @@ class Timing(NamedTuple):
         return (self.t2 - self.t1) / self.t1 if self.t1 else math.nan
 
 
-def measure(algorithm: str, problems: Iterable[Problem], /, **parameters: Any) -> Timing:
+def measure(
+    algorithm: str, problems: Iterable[Problem], evaluations: int = EVALUATIONS, /, **parameters: Any
+) -> Timing:
     """Time an algorithm (a name or a file). The least of three times counts, which leaves out compilation."""
     loaded = registry.load(algorithm)
     settings = loaded.settings(**parameters)
@@ -45,9 +47,9 @@ def measure(algorithm: str, problems: Iterable[Problem], /, **parameters: Any) -
         repeats = []
         for seed in range(REPEATS):
             start = _clock()
-            _evaluate_repeatedly(evaluator, batch, EVALUATIONS // BATCH)
+            _evaluate_repeatedly(evaluator, batch, evaluations // BATCH)
             middle = _clock()
-            solver.run_once(problem, loaded, settings, EVALUATIONS, seed)
+            solver.run_once(problem, loaded, settings, evaluations, seed)
             repeats.append((middle - start, _clock() - middle))
         times.append(np.min(repeats, axis=0))
     return Timing(*np.mean(times, axis=0).tolist())

@@ -7,7 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from cdelab.user_problem.search import Search
 from jitcore.run.problem import Array
-from jitcore.run.state import MAX_FLOAT
+from jitcore.run.record import MAX_FLOAT
 
 CONSTRAINTS_NAMED = 3
 NOTE = "cdelab: the best point"

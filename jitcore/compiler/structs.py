@@ -5,9 +5,11 @@ arrays in a `Struct` are borrowed instead: Python, or the run's `Arena`, owns th
 """
 
 import ctypes
+import difflib
 import hashlib
 import inspect
-from typing import Annotated, Any, ClassVar, TypeAlias, get_args
+import operator
+from typing import Annotated, Any, ClassVar, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -18,21 +20,26 @@ from numba.extending import (
     NativeValue,
     infer_getattr,
     intrinsic,
+    lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
     register_model,
+    type_callable,
     unbox,
 )
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
 from jitcore.compiler.cache import inlined, njit
+from jitcore.compiler.calls import numba_type
 from jitcore.compiler.lanes import I64, WIDTH, lanes_type, vector_type
+from jitcore.compiler.methods import Misuse, bind
 
 Floats: TypeAlias = Annotated[NDArray[np.float64], types.float64[::1]]
 Integers: TypeAlias = Annotated[NDArray[np.int64], types.int64[::1]]
 Matrix: TypeAlias = Annotated[NDArray[np.float64], types.float64[:, :]]  # each row is padded to whole Lanes
+Strided: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "A", readonly=True)]  # any floats
 LanesArray: TypeAlias = Annotated[Any, vector_type]  # in Python, an array of shape (n, 8)
 
 POINTER = I64.as_pointer()
@@ -55,18 +62,22 @@ class StructType(types.Type):
         return self.title, self.layout
 
 
+_methods: dict[StructType, dict[str, tuple[str, Any]]] = {}
+
+
 class Struct:
     """Subclass it and annotate the fields, which start at zero. Instances can be made and read in Python too."""
 
     _numba_type_: ClassVar[StructType]
 
     def __init_subclass__(cls) -> None:
-        scalars = {float: types.float64, int: types.int64, bool: types.boolean}
-        kinds = {
-            name: scalars.get(hint) or getattr(hint, "_numba_type_", None) or get_args(hint)[1]
-            for name, hint in inspect.get_annotations(cls).items()
-        }
+        kinds = {name: numba_type(hint) for name, hint in inspect.get_annotations(cls).items()}
         cls._numba_type_ = StructType(cls.__name__, kinds)
+        _methods[cls._numba_type_] = {
+            name: (member.owner, bind(cls._numba_type_, name, member))
+            for name, member in vars(cls).items()
+            if hasattr(member, "jitted")
+        }
         for name, (kind, offset) in cls._numba_type_.fields.items():
             setattr(cls, name, _python_field(name, kind, offset))
 
@@ -129,7 +140,14 @@ class _Fields(AttributeTemplate):
     key = StructType
 
     def generic_resolve(self, kind: StructType, name: str) -> Any:
-        return kind.fields[name][0] if name in kind.fields else None
+        methods = _methods.get(kind, {})
+        if name in kind.fields or name in methods:
+            return kind.fields[name][0] if name in kind.fields else methods[name][1]
+        if methods:
+            (owner, _), near = next(iter(methods.values())), difflib.get_close_matches(name, [*kind.fields, *methods])
+            hint = f"did you mean {near[0]!r}? " if near else ""
+            raise Misuse(f"{owner} has no {name!r}: {hint}Its methods are {', '.join(methods)}")
+        return None
 
 
 def borrowed_array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any], *row_stride: Any) -> Any:
@@ -147,6 +165,8 @@ def field_words(builder: Any, kind: StructType, struct: Any, name: str, count: i
 
 @lower_getattr_generic(StructType)
 def _get_field(context: Any, builder: Any, kind: StructType, struct: Any, name: str) -> Any:
+    if name not in kind.fields:  # a bound method is its struct
+        return struct
     field, offset = kind.fields[name]
     if isinstance(field, types.Array):
         address, *rest = field_words(builder, kind, struct, name, 2 * field.ndim)
@@ -168,6 +188,23 @@ def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: st
             builder.store(word, builder.gep(pointer, [I64(k)]))
     else:
         context.pack_value(builder, field, value, builder.bitcast(pointer, context.get_data_type(field).as_pointer()))
+
+
+def _has_points(kind: Any) -> bool:
+    """In a struct with a matrix `x`, `struct[i]` is row i as a Vector."""
+    return isinstance(kind, StructType) and "x" in kind.fields and kind.fields["x"][0] == types.float64[:, :]
+
+
+@type_callable(operator.getitem)
+def _type_member(context: Any) -> Any:
+    return lambda pop, i: vector_type if _has_points(pop) and isinstance(i, types.Integer) else None
+
+
+@lower_builtin(operator.getitem, StructType, types.Integer)
+def _member(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address, _, _, stride = field_words(builder, signature.args[0], values[0], "x", 4)
+    row = builder.add(address, builder.mul(context.cast(builder, values[1], signature.args[1], types.int64), stride))
+    return borrowed_array(context, builder, vector_type, row, [builder.lshr(stride, I64(6))])
 
 
 class Arena(Struct):
@@ -227,6 +264,18 @@ def as_vector(typingctx: Any, array: Any) -> Any:
     return vector_type(array), lower
 
 
+@intrinsic
+def flat(typingctx: Any, array: Any) -> Any:
+    """All entries of a contiguous array, in one dimension. The caller must keep the array alive."""
+    kind = types.Array(array.dtype, 1, "C")
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        source = context.make_array(array)(context, builder, values[0])
+        return borrowed_array(context, builder, kind, builder.ptrtoint(source.data, I64), [source.nitems])
+
+    return kind(array), lower
+
+
 @njit
 def allocate(arena: Arena, words: int) -> int:
     """The address of that many aligned zeros, and of eight more as padding."""
@@ -236,6 +285,11 @@ def allocate(arena: Arena, words: int) -> int:
     integers_at(block, 1)[0] = arena.last_block
     arena.last_block = block
     return (block + ALIGNMENT) & -ALIGNMENT
+
+
+@intrinsic
+def address_of_struct(typingctx: Any, struct: Any) -> Any:
+    return types.int64(struct), lambda context, builder, signature, values: builder.ptrtoint(values[0], I64)
 
 
 def maker(cls: type[Struct]) -> Any:

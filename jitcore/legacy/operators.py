@@ -18,8 +18,9 @@ from jitcore.compiler.lanes import (
     where,
 )
 from jitcore.compiler.structs import as_vector
+from jitcore.compiler.words import below, random_bits, uniform_lanes
 from jitcore.run.population import Population, copy_point
-from jitcore.run.rng import Rng, below, random_bits, uniform_lanes
+from jitcore.run.rng import Rng
 from jitcore.run.state import Run, evaluate, new_population
 
 

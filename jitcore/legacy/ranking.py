@@ -21,14 +21,9 @@ from jitcore.compiler.lanes import (
 )
 from jitcore.compiler.structs import Floats, Integers
 from jitcore.run.population import LARGEST, SORT_BLOCK, Population, replace
+from jitcore.run.ranking import precedes
 
 COUNTING_LIMIT = 400  # up to this many keys, counting in vector code beats a merge sort
-
-
-@inlined
-def precedes(v: float, f: float, other_v: float, other_f: float) -> bool:
-    """Whether (v, f) comes strictly before the other pair. It also takes Lanes."""
-    return (v < other_v) | ((v == other_v) & (f < other_f))
 
 
 @inlined

@@ -8,10 +8,10 @@ import math
 from jitcore.compiler.cache import inlined
 from jitcore.compiler.compact import compact
 from jitcore.compiler.structs import Floats, Integers, Struct, maker
-from jitcore.legacy.ranking import beats
 from jitcore.local.linalg import add_multiple, clear, dot, set_multiple
 from jitcore.local.qp import Program, new_program, solve_program
 from jitcore.run.population import UNDEFINED, Population, copy_point, replace
+from jitcore.run.ranking import precedes
 from jitcore.run.state import Run, evaluate, floats, integers, new_population
 
 FINE = 1e-8  # the usual forward difference: the square root of the rounding error
@@ -74,7 +74,7 @@ def evaluate_for(run: Run, sqp: Sqp, pop: Population) -> None:
     """Evaluate points, and keep sqp.best up to date."""
     evaluate(run, pop, sqp.measure)
     for i in range(pop.size):
-        if beats(pop, i, sqp.best, 0, 0.0):
+        if precedes(pop.v[i], pop.f[i], sqp.best.v[0], sqp.best.f[0]):
             replace(sqp.best, 0, pop, i)
 
 

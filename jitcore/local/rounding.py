@@ -6,10 +6,10 @@ This is the diving heuristic of mixed-integer programming, with randomised round
 import math
 
 from jitcore.compiler.compact import compact
+from jitcore.compiler.words import below, uniform
 from jitcore.local.model import FINE, Sqp, aim, differentiate, solve_for_step, start_afresh
 from jitcore.local.qp import breaks_a_row, solve_program
 from jitcore.run.population import LARGEST, Population, replace
-from jitcore.run.rng import below, uniform
 from jitcore.run.state import Run
 
 ROUNDS = 20  # about the most quadratic programs in one dive

@@ -2,4 +2,4 @@
 
 from jitcore.moved import names_from
 
-__getattr__ = names_from(__name__, "jitcore.run.state")
+__getattr__ = names_from(__name__, "jitcore.run.state", "jitcore.run.record", "jitcore.legacy.logs")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,9 +12,12 @@ from numpy.typing import NDArray
 from jitcore.compiler.structs import Arena, padded_copy
 from jitcore.run.evaluator import StopFlag
 from jitcore.run.parameters import Settings
+from jitcore.run.population import Population
 from jitcore.run.problem import Array, Problem
+from jitcore.run.record import MAX_FLOAT, Record
 from jitcore.run.rng import seeded
-from jitcore.run.state import MAX_FLOAT, Record, Run
+from jitcore.run.state import Run, RunIsOver
+from jitcore.run.surroundings import surrounded
 
 SERIES_ROWS = 200
 
@@ -74,6 +78,11 @@ class Driver:
         dim, step = problem.dim, 10 * problem.dim
         integer = np.zeros(dim) if problem.integrality is None else problem.integrality
         self.record = Record(
+            lower=padded_copy(problem.lower),
+            upper=padded_copy(problem.upper),
+            n_ineq=problem.n_ineq,
+            tolerance=problem.tolerance,
+            max_evals=max_evals,
             f=math.inf,
             violation=math.inf,
             raw_f=math.nan,
@@ -90,6 +99,7 @@ class Driver:
             observer=0 if observer is None else id(self._observer),
             start=padded_copy(np.zeros(0) if start is None else start),
         )
+        self._no_batch = Population.holding(np.zeros((0, dim)), problem.n_ineq + problem.n_eq)
         self.run = Run(
             dim=dim,
             lower=padded_copy(problem.lower),
@@ -104,23 +114,26 @@ class Driver:
             arena=Arena(),
             evaluator=evaluator,
             record=self.record,
+            batch=self._no_batch,
         )
 
     def execute(self, search: Callable[[Run, Settings], None], settings: Settings) -> None:
         """Spend the budget. An algorithm that returns early is started again."""
-        while self.run.active():
-            spent = self.run.evals
-            try:
-                search(self.run, settings)
-            finally:
-                self.run.arena.release()
-            if self.run.active() and self.run.evals == spent:
-                raise RuntimeError("the algorithm returned without evaluating a point")
+        with surrounded(search, self.seed) as call, suppress(RunIsOver):
+            while self.run.active():
+                spent = self.record.evals
+                try:
+                    call(self.run, settings)
+                finally:
+                    self.run.batch = self._no_batch
+                    self.run.arena.release()
+                if self.run.active() and self.record.evals == spent:
+                    raise RuntimeError("the algorithm returned without evaluating a point")
 
     def result(self) -> Result:
-        run, record = self.run, self.record
-        samples = run.evals // record.trace_step
-        violation, stopped = float(_reported(record.violation)), run.evals < run.max_evals
+        record = self.record
+        samples = record.evals // record.trace_step
+        violation, stopped = float(_reported(record.violation)), record.evals < record.max_evals
         found = "Found a feasible point" if violation == 0 else "Found no feasible point"
         logged = record.series[: record.series_rows].T.copy()
         return Result(
@@ -128,11 +141,11 @@ class Driver:
             fun=record.raw_f,
             violation=violation,
             success=violation == 0,
-            nfev=run.evals,
-            message=f"{found} in {run.evals:,} evaluations{', and was stopped early' if stopped else ''}.",
+            nfev=record.evals,
+            message=f"{found} in {record.evals:,} evaluations{', and was stopped early' if stopped else ''}.",
             seed=self.seed,
-            g=record.c[: run.n_ineq].copy(),
-            h=record.c[run.n_ineq :].copy(),
+            g=record.c[: record.n_ineq].copy(),
+            h=record.c[record.n_ineq :].copy(),
             stopped=stopped,
             trace=Trace(
                 np.arange(1, samples + 1) * record.trace_step,

@@ -2,15 +2,14 @@
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from jitcore.compiler.cache import njit
-from jitcore.compiler.lanes import I64
-from jitcore.compiler.structs import Floats, LanesArray, Matrix, Struct
+from jitcore.compiler.calls import call_kernel, call_python, entry_point
+from jitcore.compiler.structs import Floats, LanesArray, Matrix, Struct, address_of_struct
 from jitcore.run.population import Population
+
+__all__ = ["KERNEL", "Evaluator", "StopFlag", "address_of", "call_kernel", "call_python", "python_kernel"]
 
 
 class StopFlag(Struct):
@@ -47,56 +46,10 @@ KERNEL = types.int64(Evaluator._numba_type_, Population._numba_type_, types.int6
 
 def address_of(kernel: Any) -> int:
     """Compile a jitted `kernel(evaluator, pop, n) -> int`, or load it from the cache, and give its address."""
-    if KERNEL.args not in kernel.overloads:
-        kernel.compile(KERNEL)
-    compiled = kernel.overloads[KERNEL.args]
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-
-
-@intrinsic
-def call_kernel(typingctx: Any, address: Any, evaluator: Any, pop: Any, n: Any) -> Any:
-    """Call the kernel at an address. Its exceptions pass through."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention = context.call_conv
-        kind = convention.get_function_type(KERNEL.return_type, KERNEL.args)
-        kernel = builder.inttoptr(values[0], kind.as_pointer())
-        status, result = convention.call_function(builder, kernel, KERNEL.return_type, KERNEL.args, values[1:])
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return result
-
-    return types.int64(types.int64, *KERNEL.args), lower
-
-
-@intrinsic
-def call_python(typingctx: Any, identity: Any, a: Any, b: Any) -> Any:
-    """Call the Python function with this `id` on two integers, for an integer. Its exceptions pass through."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        python = context.get_python_api(builder)
-        lock = python.gil_ensure()
-        kind = ir.FunctionType(python.pyobj, [python.pyobj, python.cstring], var_arg=True)
-        call = cgutils.get_or_insert_function(builder.module, kind, "PyObject_CallFunction")
-        two_integers = context.insert_const_string(builder.module, "LL")
-        answer = builder.call(call, [builder.inttoptr(values[0], python.pyobj), two_integers, *values[1:]])
-        with cgutils.if_unlikely(builder, cgutils.is_null(builder, answer)):
-            python.gil_release(lock)
-            context.call_conv.return_exc(builder)
-        result = python.long_as_longlong(answer)
-        python.decref(answer)
-        python.gil_release(lock)
-        return result
-
-    return types.int64(types.int64, types.int64, types.int64), lower
-
-
-@intrinsic
-def _address(typingctx: Any, struct: Any) -> Any:
-    return types.int64(struct), lambda context, builder, signature, values: builder.ptrtoint(values[0], I64)
+    return entry_point(kernel, KERNEL)
 
 
 @njit
 def python_kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
     """The kernel of a problem written in Python: `function` is the id of a `function(address of pop, n) -> int`."""
-    return call_python(evaluator.function, _address(pop), n)
+    return call_python(evaluator.function, address_of_struct(pop), n)

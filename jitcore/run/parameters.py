@@ -62,8 +62,18 @@ class Parameter:
         raise InputError(f"{owner}.{self.name} must be {self.describe_range()}, not {value!r}.")
 
 
+class _Fields(np.record):  # type: ignore[misc]
+    """Uncompiled, `p.size` must be the parameter too, and not NumPy's attribute."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name != "dtype" and name in (self.dtype.names or ()):
+            return self[name]
+        return super().__getattribute__(name)
+
+
 def as_record(parameters: Sequence[Parameter], settings: Mapping[str, Value]) -> Settings:
     """Checked settings in the form that jitted code takes. Its type does not depend on the values."""
     fields = [(p.name, np.int64 if p.choices else type(p.default)) for p in parameters]
     values = [p.choices.index(str(settings[p.name])) if p.choices else settings[p.name] for p in parameters]
-    return np.array([(*values, 0)], np.dtype([*fields, ("_", np.int64)], align=True))[0]  # a record needs a field
+    layout = np.dtype([*fields, ("_", np.int64)], align=True)  # a record needs a field
+    return np.array([(*values, 0)], np.dtype((_Fields, layout)))[0]

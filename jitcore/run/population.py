@@ -1,22 +1,13 @@
 """A population: points with their objective values, violations and constraint values."""
 
-import operator
-from typing import Any
-
-from numba import types
-from numba.extending import lower_builtin, type_callable
-
 from jitcore.compiler.cache import inlined, njit
 from jitcore.compiler.hints import blocks, steps
-from jitcore.compiler.lanes import I64, WIDTH, Vector, vector_type
+from jitcore.compiler.lanes import WIDTH, Vector
 from jitcore.compiler.structs import (
     Floats,
     Integers,
     Matrix,
     Struct,
-    StructType,
-    borrowed_array,
-    field_words,
     padded_zeros,
 )
 
@@ -49,18 +40,6 @@ class Population(Struct):
 
     def __getitem__(self, i: int) -> Vector:
         return self.x[i]
-
-
-@type_callable(operator.getitem)
-def _type_member(context: Any) -> Any:
-    return lambda pop, i: vector_type if pop == Population._numba_type_ and isinstance(i, types.Integer) else None
-
-
-@lower_builtin(operator.getitem, StructType, types.Integer)
-def _member(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    address, _, _, stride = field_words(builder, signature.args[0], values[0], "x", 4)
-    row = builder.add(address, builder.mul(context.cast(builder, values[1], signature.args[1], types.int64), stride))
-    return borrowed_array(context, builder, vector_type, row, [builder.lshr(stride, I64(6))])
 
 
 @inlined

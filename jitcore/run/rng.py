@@ -1,113 +1,155 @@
-"""Each run's own random numbers, from two generators whose n-th word is a hash of n.
+"""`run.rng`: each run's own random numbers, under the names of NumPy's `Generator`.
 
-Wang Yi's wyrand gives single words, for one multiplication. SplitMix64 (Steele, Lea and Flood, 2014) gives eight in
-one pass of vector code. Normal and Cauchy numbers are made in bulk that way, and handed out one at a time.
+Normal and Cauchy numbers are made in bulk by vector code, and handed out from a pool.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from jitcore.compiler.cache import inlined, njit
-from jitcore.compiler.hints import never_inline, steps
-from jitcore.compiler.lanes import DOUBLES, I64, WIDTH, WORDS, Lanes, lanes_type, splat, sqrt, store, where
+from jitcore.compiler.calls import separately
+from jitcore.compiler.hints import steps
+from jitcore.compiler.lanes import WIDTH, Lanes, lane, load, sqrt, store
 from jitcore.compiler.maths import cos, log, sin
-from jitcore.compiler.structs import Floats, Struct, padded_zeros
+from jitcore.compiler.methods import (
+    ARRAY,
+    KEYS,
+    NUMBER,
+    NUMBERS,
+    OPTIONS,
+    SIZE,
+    WHOLE,
+    checked,
+    count_of,
+    method,
+    one_or_many,
+    picked,
+    size_for,
+)
+from jitcore.compiler.structs import Floats, Integers, Struct, flat, padded_copy, padded_zeros
+from jitcore.compiler.words import below, uniform, uniform_lanes, xoshiro
 
-GAMMA = 0x9E3779B97F4A7C15
 POOL = 256
-CHANCES = 2**15  # `random_bits` rounds its probability to a multiple of 1 / CHANCES
+MOST_TRIES = 10_000  # of `other`, which would else never end where there is no other
 
 
 class Rng(Struct):
-    single_counter: int  # the intrinsics below find the counters in the first two words
+    """With a `size`, or with arrays as arguments, a method gives an array; otherwise it gives one number."""
+
+    single_counter: int  # the generators find their counters in the first two words
     vector_counter: int
     normals_left: int
     cauchys_left: int
     normals: Floats
     cauchys: Floats
+    streams: Floats  # the state of xoshiro
+
+    @method("run.rng", size=SIZE)
+    def random(self, size: Any = None) -> Any:
+        """Uniform in [0, 1)."""
+        return _random(size, self)
+
+    @method("run.rng", low=NUMBERS, high=NUMBERS, size=SIZE)
+    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
+        return low + (high - low) * self.random(size_for(size, low, high))
+
+    @method("run.rng", low=WHOLE, high=WHOLE, size=SIZE, endpoint=NUMBER)
+    def integers(self, low: int, high: Any = None, size: Any = None, endpoint: bool = False) -> Any:
+        """From low to high - 1, or from 0 to low - 1."""
+        if high is None:
+            first, count = 0, np.int64(low) + int(endpoint)
+        else:
+            first, count = int(low), np.int64(high) - np.int64(low) + int(endpoint)
+        if count <= 0:
+            raise ValueError("run.rng.integers: the range is empty; high must be above low")
+        return _integers(size, self, first, count)
+
+    @method("run.rng", size=SIZE)
+    def standard_normal(self, size: Any = None) -> Any:
+        return _normal(size, self)
+
+    @method("run.rng", loc=NUMBERS, scale=NUMBERS, size=SIZE)
+    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return loc + scale * self.standard_normal(size_for(size, loc, scale))
+
+    @method("run.rng", size=SIZE)
+    def standard_cauchy(self, size: Any = None) -> Any:
+        return _cauchy(size, self)
+
+    @method("run.rng", x=OPTIONS)
+    def permutation(self, x: Any) -> Any:
+        """0 to x - 1, or the rows of the array x, in random order."""
+        order = np.empty(count_of(x), np.int64)
+        for k in range(len(order)):  # Fisher and Yates, inside out
+            place = below(self, k + 1)
+            order[k] = order[place]
+            order[place] = k
+        return picked(x, order)
+
+    @method("run.rng", x=ARRAY)
+    def shuffle(self, x: Any) -> None:
+        x[:] = self.permutation(x)
+
+    @method("run.rng", a=OPTIONS, size=WHOLE, replace=NUMBER, p=KEYS)
+    def choice(self, a: Any, size: Any = None, replace: bool = True, p: Any = None) -> Any:
+        """Draws from 0 to a - 1, or from the rows of the array a, with the probabilities p if they are given."""
+        return picked(a, _choice(size, self, count_of(a), replace, p))
 
 
 def seeded(seed: int) -> Rng:
-    single, vector = np.random.SeedSequence(seed).generate_state(2, np.uint64).view(np.int64)
-    return Rng(single_counter=single, vector_counter=vector, normals=padded_zeros(POOL), cauchys=padded_zeros(POOL))
+    words = np.random.SeedSequence(seed).generate_state(2 + 4 * WIDTH, np.uint64).view(np.int64)
+    return Rng(
+        single_counter=words[0],
+        vector_counter=words[1],
+        normals=padded_zeros(POOL),
+        cauchys=padded_zeros(POOL),
+        streams=padded_copy(words[2:].view(np.float64)),
+    )
 
 
-def _wide_product(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    """The high and low words of a b."""
-    wide = ir.IntType(128)
-    product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
-    return builder.trunc(builder.lshr(product, wide(64)), I64), builder.trunc(product, I64)
+@separately
+def _fill_uniform(rng: Rng, out: Floats) -> None:
+    state, whole = rng.streams, len(out) & -WIDTH
+    a, b, c, d = load(state, 0), load(state, WIDTH), load(state, 2 * WIDTH), load(state, 3 * WIDTH)
+    for block in steps(whole // WIDTH):
+        draws, a, b, c, d = xoshiro(a, b, c, d)
+        store(out, block * WIDTH, draws)
+    draws, a, b, c, d = xoshiro(a, b, c, d)
+    for k in steps(len(out) - whole):
+        out[whole + k] = lane(draws, k)
+    store(state, 0, a)
+    store(state, WIDTH, b)
+    store(state, 2 * WIDTH, c)
+    store(state, 3 * WIDTH, d)
 
 
-def _next_word(builder: Any, rng: Any) -> Any:
-    counter = builder.add(builder.load(rng), I64(0xA0761D6478BD642F))
-    builder.store(counter, rng)
-    return builder.xor(*_wide_product(builder, counter, builder.xor(counter, I64(0xE7037ED1A0B428DB))))
-
-
-def _next_words(builder: Any, rng: Any) -> Any:
-    place = builder.gep(rng, [I64(1)])
-    counter = builder.load(place)
-    builder.store(builder.add(counter, I64(WIDTH * GAMMA % 2**64)), place)
-    z = builder.add(splat(builder, counter), WORDS([(k + 1) * GAMMA % 2**64 for k in range(WIDTH)]))
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        z = builder.mul(builder.xor(z, builder.lshr(z, WORDS([shift] * WIDTH))), WORDS([factor] * WIDTH))
-    return builder.xor(z, builder.lshr(z, WORDS([31] * WIDTH)))
-
-
-@intrinsic
-def uniform(typingctx: Any, rng: Any) -> Any:
-    """A float in [0, 1)."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        top_bits = builder.lshr(_next_word(builder, values[0]), I64(11))
-        return builder.fmul(builder.sitofp(top_bits, ir.DoubleType()), ir.DoubleType()(2.0**-53))
-
-    return types.float64(Rng._numba_type_), lower
-
-
-@intrinsic
-def uniform_lanes(typingctx: Any, rng: Any) -> Any:
-    """Eight floats in [0, 1)."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        fraction = builder.lshr(_next_words(builder, values[0]), WORDS([12] * WIDTH))
-        one_to_two = builder.bitcast(builder.or_(fraction, WORDS([0x3FF << 52] * WIDTH)), DOUBLES)
-        return builder.fsub(one_to_two, DOUBLES([1.0] * WIDTH))
-
-    return lanes_type(Rng._numba_type_), lower
-
-
-@intrinsic
-def below(typingctx: Any, rng: Any, n: Any) -> Any:
-    """A whole number in [0, n)."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pick, _ = _wide_product(builder, _next_word(builder, values[0]), values[1])
-        builder.assume(builder.icmp_signed(">=", pick, I64(0)))
-        return pick
-
-    return types.int64(Rng._numba_type_, types.int64), lower
-
-
-@intrinsic
-def random_bits(typingctx: Any, rng: Any, probability: Any) -> Any:
-    """32 bits, each set with this probability, which must lie in [0, 1]."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        double, short = ir.DoubleType(), ir.IntType(16)
-        shorts = ir.VectorType(short, 32)
-        scaled = builder.fadd(builder.fmul(values[1], double(float(CHANCES))), double(0.5))
-        threshold = splat(builder, builder.trunc(builder.fptosi(scaled, I64), short), 32)
-        draws = builder.lshr(builder.bitcast(_next_words(builder, values[0]), shorts), shorts([1] * 32))
-        return builder.zext(builder.bitcast(builder.icmp_unsigned("<", draws, threshold), ir.IntType(32)), I64)
-
-    return types.int64(Rng._numba_type_, types.float64), lower
+@njit
+def _choose(rng: Rng, n: int, replace: bool, p: Floats | None, count: int) -> Integers:
+    if (count > 0 and n < 1) or (count > n and not replace):
+        raise ValueError("run.rng.choice: there are too few to choose from")
+    picks = np.empty(count, np.int64)
+    if p is None:
+        rest = np.arange(0 if replace else n)
+        for k in range(count):
+            pick = below(rng, n if replace else n - k)
+            picks[k] = pick if replace else rest[pick]
+            if not replace:
+                rest[pick] = rest[n - k - 1]
+    else:
+        weights = p.astype(np.float64)
+        if len(p) != n or not (weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6):
+            raise ValueError("run.rng.choice: p must hold a probability for each option, and sum to 1")
+        sums = np.cumsum(weights)
+        for k in range(count):
+            if not sums[-1] > 0:
+                raise ValueError("run.rng.choice: too few options have a probability above 0")
+            picks[k] = min(np.searchsorted(sums, uniform(rng) * sums[-1], side="right"), n - 1)
+            if not replace:
+                weights[picks[k]] = 0.0
+                sums = np.cumsum(weights)
+    return picks
 
 
 @inlined
@@ -117,9 +159,8 @@ def normal_lanes(rng: Rng) -> tuple[Lanes, Lanes]:
     return radius * cos(angle), radius * sin(angle)
 
 
-@njit
+@separately
 def _refill_normals(rng: Rng) -> None:
-    never_inline()
     for k in range(0, POOL, 2 * WIDTH):
         first, second = normal_lanes(rng)
         store(rng.normals, k, first)
@@ -127,9 +168,8 @@ def _refill_normals(rng: Rng) -> None:
     rng.normals_left = POOL
 
 
-@njit
+@separately
 def _refill_cauchys(rng: Rng) -> None:
-    never_inline()
     for k in range(0, POOL, WIDTH):
         angle = math.pi * (uniform_lanes(rng) + 2.0**-53)  # above 0, so the sine is too
         store(rng.cauchys, k, cos(angle) / sin(angle))
@@ -155,12 +195,59 @@ def cauchy(rng: Rng) -> float:
 
 
 @inlined
+def _uniforms(rng: Rng, size: Any) -> Any:
+    draws = np.empty(size)
+    _fill_uniform(rng, flat(draws))
+    return draws
+
+
+@inlined
+def _integer(rng: Rng, first: int, count: int) -> int:
+    return first + below(rng, count)
+
+
+@njit
+def _many_integers(rng: Rng, first: int, count: int, size: Any) -> Any:
+    draws = np.empty(size, np.int64)
+    for k in steps(draws.size):
+        flat(draws)[k] = first + below(rng, count)
+    return draws
+
+
+@njit
+def _normals(rng: Rng, size: Any) -> Any:
+    draws = np.empty(size)
+    for k in steps(draws.size):
+        flat(draws)[k] = normal(rng)
+    return draws
+
+
+@njit
+def _cauchys(rng: Rng, size: Any) -> Any:
+    draws = np.empty(size)
+    for k in steps(draws.size):
+        flat(draws)[k] = cauchy(rng)
+    return draws
+
+
+@inlined
+def _choose_one(rng: Rng, n: int, replace: bool, p: Floats | None) -> int:
+    return _choose(rng, n, True, p, 1)[0]
+
+
+_random, _integers = one_or_many(uniform, _uniforms), one_or_many(_integer, _many_integers)
+_normal, _cauchy = one_or_many(normal, _normals), one_or_many(cauchy, _cauchys)
+_choice = one_or_many(_choose_one, _choose)
+
+
+@inlined
 def other(rng: Rng, n: int, a: int, b: int = -1, c: int = -1, d: int = -1, e: int = -1) -> int:
     """A whole number in [0, n) other than those given."""
-    while True:
+    for _ in steps(MOST_TRIES * (n > 0)):
         pick = below(rng, n)
         if (pick != a) & (pick != b) & (pick != c) & (pick != d) & (pick != e):
             return pick
+    raise ValueError("other: every number below n is excluded; the population is too small")
 
 
 @inlined
@@ -171,41 +258,5 @@ def three_others(rng: Rng, n: int, i: int) -> tuple[int, int, int]:
     return a, b, other(rng, n, i, a, b)
 
 
-@inlined
-def roulette(rng: Rng, weights: Floats) -> int:
-    """An index, drawn with probability in proportion to its weight."""
-    total = 0.0
-    for k in steps(len(weights)):
-        total += weights[k]
-    mark, passed, pick = uniform(rng) * total, 0.0, 0
-    for k in steps(len(weights) - 1):
-        passed += weights[k]
-        pick += mark >= passed
-    return pick
-
-
-@njit
-def make_alias_table(keep: Floats, alias: Floats) -> None:
-    """Turn the descending weights in `keep` into Walker's table, for `draw_by_alias`."""
-    n, total = len(keep), 0.0
-    for k in range(n):
-        total += keep[k]
-    for k in range(n):
-        keep[k], alias[k] = keep[k] * n / total, k
-    giver = 0
-    while giver + 1 < n and keep[giver + 1] >= 1.0:
-        giver += 1
-    for k in range(n - 1, giver, -1):  # the light entries, filled from the heavy ones in turn
-        alias[k] = giver
-        keep[giver] -= 1.0 - keep[k]
-        while keep[giver] < 1.0 and giver > 0:
-            alias[giver] = giver - 1
-            keep[giver - 1] -= 1.0 - keep[giver]
-            giver -= 1
-
-
-@inlined
-def draw_by_alias(rng: Rng, keep: Floats, alias: Floats) -> int:
-    mark = uniform(rng) * len(keep)
-    k = int(mark)
-    return where(mark - k < keep[k], k, int(alias[k]))
+checked(other, "other", n=WHOLE, a=WHOLE, b=WHOLE, c=WHOLE, d=WHOLE, e=WHOLE)
+checked(three_others, "three_others", n=WHOLE, i=WHOLE)

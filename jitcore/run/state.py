@@ -1,21 +1,21 @@
-"""A run, and the one door to its problem. `evaluate` keeps every guarantee, so that no algorithm can break one."""
+"""A run, and the one door to its problem. Evaluation keeps every guarantee, so that no algorithm can break one."""
 
 import math
-import sys
 from typing import Any
 
-from numba.extending import overload_method
+import numpy as np
 
 from jitcore.compiler.cache import inlined, njit
+from jitcore.compiler.calls import call_kernel, call_python, separately
 from jitcore.compiler.hints import blocks, steps
-from jitcore.compiler.lanes import WIDTH, Lanes, floor, lane, load, lowest_bit, maximum, minimum, store, to_bits, where
+from jitcore.compiler.lanes import WIDTH, floor, load, maximum, minimum, store, where
+from jitcore.compiler.methods import EACH_A_NUMBER, NUMBER, POINTS, WHOLE, as_floats, method, writable
 from jitcore.compiler.structs import (
     Arena,
     Floats,
     Integers,
     Matrix,
     Struct,
-    StructType,
     allocate,
     as_vector,
     floats_at,
@@ -23,44 +23,21 @@ from jitcore.compiler.structs import (
     maker,
     matrix_at,
 )
-from jitcore.run.evaluator import Evaluator, call_kernel, call_python
-from jitcore.run.population import LARGEST, SORT_BLOCK, UNDEFINED, Population, copy_point
+from jitcore.run.evaluator import Evaluator
+from jitcore.run.population import SORT_BLOCK, Population, copy_point
+from jitcore.run.record import EXCESS, MEAN, Record, account, add_row, row_is_due
 from jitcore.run.rng import Rng
 
-# The measures of violation that an algorithm may steer by. Each is 0 exactly at the feasible points.
-MEAN = 0  # the competitions': the mean of max(g, 0) and of those |h| that exceed the tolerance
-SUM = 1  # the same, not divided by the number of constraints
-EXCESS = 2  # the sum of max(g, 0) and max(|h| - tolerance, 0)
-
-SUCCESS_ERROR = 1e-4
-MAX_FLOAT, MIN_FLOAT = sys.float_info.max, sys.float_info.min
+MOST_LATE_CALLS = 1000
 
 
-class Record(Struct):
-    """What a run keeps for its caller. It is no business of the algorithm."""
+class RunIsOver(Exception):
+    """Ends an algorithm that goes on evaluating long after its run has ended."""
 
-    f: float  # the best point so far; a NaN point has f and violation infinite, and any other a finite violation
-    violation: float
-    raw_f: float
-    x: Floats
-    c: Floats
-    trace: Matrix  # rows f and violation
-    trace_step: int
-    next_trace: int  # the evaluation at which the next column is due
-    initial: Floats  # evaluations, f and violation after the first batch
-    optimum: float  # NaN if unknown
-    first_feasible: int
-    first_success: int
-    series: Matrix  # a row for each logged generation: evaluations, then the algorithm's SERIES
-    series_step: int
-    series_rows: int
-    next_series: int
-    has_own: bool
-    own_f: float
-    own_violation: float
-    target: float  # the run ends once a feasible f is this low; NaN for never
-    observer: int  # the id of a Python function to call after each batch, or 0
-    start: Floats  # the first point to evaluate, or empty
+
+class ShapeError(ValueError):
+    def __str__(self) -> str:
+        return "run.evaluate: a point has {1} coordinates, not {0}; give an array of shape (n, {1})".format(*self.args)
 
 
 class Run(Struct):
@@ -82,17 +59,53 @@ class Run(Struct):
     evaluator: Evaluator
     record: Record
 
+    batch: Population  # the points of the latest `evaluate`, laid out for the problem
+
+    @method("run")
     def active(self) -> bool:
         """Whether any more points may be evaluated."""
-        return (self.evals < self.max_evals) & (not self.halted) & (not self.evaluator.stop.raised)
+        return (self.record.evals < self.record.max_evals) & (not self.halted) & (not self.evaluator.stop.raised)
 
+    @method("run", X=POINTS, measure=WHOLE)
+    def evaluate(self, X: Any, measure: int = MEAN) -> tuple[Any, Any]:
+        """f and the violation of each row of X, at one evaluation each; for one point, two numbers.
 
-@overload_method(StructType, "active", jit_options={"forceinline": True})
-def _active(self):  # type: ignore[no-untyped-def]
-    return Run.active if self == Run._numba_type_ else None
+        X is first clipped to the box, in place. A row that the budget did not pay for gets infinity for both.
+        """
+        if X.ndim == 1:
+            paid = _evaluate_rows(self, writable(X)[None], measure)
+            return (self.batch.f[0], self.batch.v[0]) if paid else (math.inf, math.inf)
+        f, v = np.empty(len(X)), np.empty(len(X))
+        _evaluate_rows(self, writable(X), measure)
+        _copy_values(self.batch, f, v)
+        return f, v
 
+    @method("run", X=POINTS, measure=WHOLE)
+    def evaluate_with_constraints(self, X: Any, measure: int = MEAN) -> tuple[Any, Any, Any]:
+        """As `evaluate`, and also each point's constraint values as the problem gave them: every g, then every h."""
+        f, v = self.evaluate(X, measure)
+        if X.ndim == 1:
+            c = np.empty(len(self.batch.c))
+            _copy_constraints(self.batch, c[None])
+            return f, v, c
+        C = np.empty((len(X), len(self.batch.c)))
+        _copy_constraints(self.batch, C)
+        return f, v, C
 
-_active.__annotations__ = Run.active.__annotations__ = {}  # Numba wants the two signatures equal
+    @method("run", values=EACH_A_NUMBER)
+    def log(self, *values: Any) -> None:
+        """Log one number for each name in the algorithm's SERIES. About 200 rows are kept, and always the last."""
+        add_row(self.record, as_floats(values))
+
+    @method("run")
+    def log_is_due(self) -> bool:
+        """Whether `log` would keep a row now, for numbers that are costly to work out."""
+        return row_is_due(self.record)
+
+    @method("run", f=NUMBER, mean_violation=NUMBER)
+    def report_own_answer(self, f: float, mean_violation: float) -> None:
+        """For a paper whose answer is not the best point evaluated. The run records both."""
+        self.record.has_own, self.record.own_f, self.record.own_violation = True, f, mean_violation
 
 
 @inlined
@@ -129,26 +142,95 @@ def new_population(run: Run, size: int) -> Population:
     return pop
 
 
+@separately
+def _evaluate_rows(run: Run, X: Matrix, measure: int) -> int:
+    """Evaluate into `run.batch`. Returns the number of rows that were paid for."""
+    record = run.record
+    if X.shape[1] != len(record.lower):
+        raise ShapeError(X.shape[1], len(record.lower))
+    if not MEAN <= measure <= EXCESS:
+        raise ValueError("run.evaluate: measure must be MEAN, SUM or EXCESS")
+    record.late_calls += not run.active()
+    if record.late_calls > MOST_LATE_CALLS:
+        raise RunIsOver
+    if len(X) >= len(run.batch.f):
+        run.batch = new_population(run, max(len(X) + 1, 2 * len(run.batch.f)))
+    for j in steps(len(record.start) if record.evals == 0 and len(X) else 0):
+        X[0, j] = record.start[j]
+    _clip_and_copy(record, X, run.batch)
+    _pay_for(run, run.batch, measure)
+    return run.batch.size
+
+
+@inlined
+def _clip_and_copy(record: Record, X: Matrix, batch: Population) -> None:
+    lower, upper, dim = record.lower, record.upper, len(record.lower)
+    batch.size = len(X)
+    for i in steps(len(X)):
+        x, copy = X[i], batch.x[i]
+        if dim < WIDTH or X.strides[1] != 8:
+            for j in steps(dim):
+                x[j] = copy[j] = minimum(maximum(x[j], lower[j]), upper[j])  # NaN becomes the lower bound
+            continue
+        end = dim - WIDTH  # the last eight coordinates overlap those before, so that nothing beyond X is touched
+        last = minimum(maximum(load(x, end), load(lower, end)), load(upper, end))
+        for block in steps((dim - 1) // WIDTH):
+            j = block * WIDTH
+            inside = minimum(maximum(load(x, j), load(lower, j)), load(upper, j))
+            store(x, j, inside)
+            store(copy, j, inside)
+        store(x, end, last)
+        store(copy, end, last)
+
+
+@separately
+def _copy_values(batch: Population, f: Floats, v: Floats) -> None:
+    paid, paid_f, paid_v = batch.size, batch.f, batch.v
+    for i in range(paid):
+        f[i], v[i] = paid_f[i], paid_v[i]
+    for i in range(paid, len(f)):
+        f[i] = v[i] = math.inf
+
+
+@separately
+def _copy_constraints(batch: Population, C: Matrix) -> None:
+    paid, c = batch.size, batch.c
+    for k in steps(len(c)):
+        for i in steps(len(C)):
+            C[i, k] = c[k, i] if i < paid else math.inf
+
+
 @njit
 def evaluate(run: Run, pop: Population, measure: int) -> None:
     """Fill f, v and c for all members, at one evaluation each. `pop.size` is cut to those that the budget paid for.
 
-    Points are first clipped to the box. The problem sees integer variables rounded, and `pop` keeps them unrounded.
-    The f, v and c of any members beyond `pop.size` are overwritten.
+    Points are first clipped to the box. The f, v and c of any members beyond `pop.size` are overwritten.
     """
     if not 0 <= pop.size <= len(pop.f):
         raise ValueError("evaluate: pop.size exceeds the size that the population was made with")
-    record, first_batch = run.record, run.evals == 0
-    wanted = pop.size = min(pop.size, run.max_evals - run.evals) if run.active() else 0
+    record = run.record
+    if pop.size and record.evals == 0 and len(record.start):
+        copy_point(pop[0], as_vector(record.start))
+    lower, upper = as_vector(record.lower), as_vector(record.upper)
+    for i in range(pop.size - 1, -1, -1):  # the last points made are still in the first-level cache
+        x = pop[i]
+        for j in blocks(x):
+            x[j] = minimum(maximum(x[j], lower[j]), upper[j])
+    _pay_for(run, pop, measure)
+
+
+@separately
+def _pay_for(run: Run, pop: Population, measure: int) -> None:
+    """Evaluate points that lie in the box. The problem sees integer variables rounded; `pop` keeps them unrounded."""
+    record, first_batch = run.record, run.record.evals == 0
+    wanted = pop.size = min(pop.size, record.max_evals - record.evals) if run.active() else 0
     if wanted == 0:
         return
-    if first_batch and len(record.start):
-        copy_point(pop[0], as_vector(record.start))
-    _clip(run, pop)
     if run.has_integers:
         _round_integers(run, pop)
     pop.size = call_kernel(run.evaluator.kernel, run.evaluator, pop, wanted)
-    _account(run, pop, measure)
+    account(record, pop, measure)
+    run.evals = record.evals
     for i in range(pop.size if run.has_integers else 0):
         copy_point(pop[i], as_vector(pop.spare[i]))
     if first_batch:
@@ -159,15 +241,6 @@ def evaluate(run: Run, pop: Population, measure: int) -> None:
 
 
 @inlined
-def _clip(run: Run, pop: Population) -> None:
-    lower, upper = as_vector(run.lower), as_vector(run.upper)
-    for i in range(pop.size - 1, -1, -1):  # the last points made are still in the first-level cache
-        x = pop[i]
-        for j in blocks(x):
-            x[j] = minimum(maximum(x[j], lower[j]), upper[j])  # NaN becomes the lower bound
-
-
-@njit
 def _round_integers(run: Run, pop: Population) -> None:
     integer = as_vector(run.integer)
     for i in range(pop.size):
@@ -175,91 +248,3 @@ def _round_integers(run: Run, pop: Population) -> None:
         copy_point(as_vector(pop.spare[i]), x)
         for j in range(len(x)):
             x[j] = where(integer[j] > 0.0, floor(x[j]) + where(x[j] - floor(x[j]) >= 0.5, 1.0, 0.0), x[j])
-
-
-@inlined
-def _violations(run: Run, pop: Population, first: int) -> tuple[Lanes, Lanes, Lanes]:
-    """The SUM and EXCESS measures of eight members, and the mask of those where something is NaN."""
-    f, c, total, excess = load(pop.f, first), pop.c, 0.0, 0.0
-    undefined = f != f
-    for k in steps(len(c)):
-        value = load(c[k], first)
-        undefined |= value != value
-        allowed = 0.0 if k < run.n_ineq else run.tolerance
-        value = value if k < run.n_ineq else abs(value)
-        total += where(value > allowed, value, 0.0)
-        excess += maximum(value - allowed, 0.0)
-    return total, excess, undefined
-
-
-@inlined
-def _account(run: Run, pop: Population, measure: int) -> None:
-    """Count the evaluations, keep the best point and the trace, and give the algorithm its f and v."""
-    record, constraints = run.record, max(len(pop.c), 1)
-    for first in range(0, pop.size, WIDTH):
-        count = min(WIDTH, pop.size - first)
-        total, excess, undefined = _violations(run, pop, first)
-        mean = maximum(total / constraints, minimum(total, MIN_FLOAT))  # underflow must not make a point feasible
-        f = where(undefined, math.inf, load(pop.f, first))
-        violation = where(undefined, math.inf, minimum(mean, MAX_FLOAT))
-        waiting = (1 << count) - 1
-        while True:  # the improving members, in the order of their evaluation
-            better = (violation < record.violation) | ((violation == record.violation) & (f < record.f))
-            k = lowest_bit((to_bits(better) | (run.evals == 0)) & waiting)
-            _extend_trace(record, run.evals + min(k, count))
-            if k >= count:
-                break
-            _keep_best(record, pop, first + k, lane(f, k), lane(violation, k), run.evals + k + 1)
-            waiting &= -2 << k
-        run.evals += count
-        v = mean if measure == MEAN else total if measure == SUM else excess
-        store(pop.f, first, where(undefined, UNDEFINED, minimum(maximum(f, -LARGEST), LARGEST)))
-        store(pop.v, first, where(undefined, UNDEFINED, minimum(v, LARGEST)))
-
-
-@inlined
-def _extend_trace(record: Record, evals: int) -> None:
-    while record.next_trace <= evals:
-        column = record.next_trace // record.trace_step - 1
-        record.trace[0, column], record.trace[1, column] = record.raw_f, record.violation
-        record.next_trace += record.trace_step
-
-
-@inlined
-def _keep_best(record: Record, pop: Population, i: int, f: float, violation: float, evals: int) -> None:
-    record.f, record.violation, record.raw_f = f, violation, pop.f[i]
-    copy_point(as_vector(record.x), pop[i])
-    for k in steps(len(pop.c)):
-        record.c[k] = pop.c[k, i]
-    if violation == 0.0:
-        if record.first_feasible == 0:
-            record.first_feasible = evals
-        if record.first_success == 0 and f - record.optimum <= SUCCESS_ERROR:
-            record.first_success = evals
-
-
-@inlined
-def log_is_due(run: Run) -> bool:
-    """Whether `log_series` would keep a row now. It keeps about 200 in a run, and always the last."""
-    record = run.record
-    return record.series_rows < len(record.series) and run.evals >= min(record.next_series, run.max_evals)
-
-
-@njit
-def log_series(run: Run, values: tuple[Any, ...]) -> None:
-    """Log one float for each name in the algorithm's SERIES."""
-    record = run.record
-    if len(values) != record.series.shape[1] - 1:
-        raise ValueError("log_series: give one float for each name in SERIES")
-    if log_is_due(run):
-        record.series[record.series_rows, 0] = run.evals
-        for k in range(len(values)):
-            record.series[record.series_rows, k + 1] = values[k]
-        record.series_rows += 1
-        record.next_series = (run.evals // record.series_step + 1) * record.series_step
-
-
-@inlined
-def report_own_answer(run: Run, f: float, mean_violation: float) -> None:
-    """For a paper whose answer is not the best point evaluated. The run records both."""
-    run.record.has_own, run.record.own_f, run.record.own_violation = True, f, mean_violation

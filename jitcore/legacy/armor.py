@@ -1,28 +1,18 @@
-"""ARMOR: the adaptive ranking mutation operator, which ECHT-DE, (mu+lambda)-CDE and DSS-MDE host.
-
-It changes only how donors are drawn. Members are ranked by a key that suits the population's feasible share, and
-the base vector and the head of each difference are drawn with a bias towards the better ranks.
-
-Gong, Cai and Liang, "Adaptive ranking mutation operator based differential evolution for constrained optimization",
-IEEE Transactions on Cybernetics, doi:10.1109/TCYB.2014.2334692.
-
-Readings:
-- The worst member has rank 1 and keeps a chance, as the paper stresses; the authors' program gives it rank 0.
-- Equation 10 takes the feasible share of the population being ranked, as the program does. The undefined weight
-  r_f in equation 14 is read as that share too. A quotient with a zero denominator is 0.
-- The paper spells out rand/1 only; the hosts' other strategies follow by analogy.
-
-The paper's DE1 to DE4 are transform = aft, apf, aft, apf with model = trigonometric, trigonometric, power, power.
-"""
+"""ARMOR's ranking (Gong, Cai and Liang), which copies of its first hosts import as `algorithms.armor`."""
 
 import math
 
-from jitcore import (
-    LARGEST, Floats, Integers, Matrix, Parameter, Population, Rng, Run, Settings, cos, draw_by_alias, find_excesses,
-    floats, highest, inlined, invert_scales, lowest, make_alias_table, matrix, maximum, minimum, njit, other, rank_by,
-    rescaled, sqrt, weigh_excesses, where,
-)  # fmt: skip
-from jitcore.compiler.structs import Struct, maker
+from jitcore.compiler.cache import inlined, njit
+from jitcore.compiler.lanes import maximum, minimum, sqrt, where
+from jitcore.compiler.maths import cos
+from jitcore.compiler.structs import Floats, Integers, Matrix, Struct, maker
+from jitcore.legacy.draws import draw_by_alias, make_alias_table
+from jitcore.legacy.ranking import highest, lowest, rank_by
+from jitcore.legacy.violations import find_excesses, invert_scales, rescaled, weigh_excesses
+from jitcore.run.parameters import Parameter, Settings
+from jitcore.run.population import LARGEST, Population
+from jitcore.run.rng import Rng, other
+from jitcore.run.state import Run, floats, matrix
 
 ARMOR_PARAMETERS = (
     Parameter("armor", False, "draw donors by ARMOR's ranking"),
@@ -118,8 +108,8 @@ def rank_parents(run: Run, ranking: Ranking, pop: Population, tolerance: float) 
     S, feasible = ranking.violation, 0
     for k in range(len(ranking.weights)):
         ranking.weights[k] = 1.0
-    find_excesses(run, pop, tolerance, ranking.excess)  # eq. 5
-    weigh_excesses(pop, ranking.excess, ranking.weights, S)  # eq. 4
+    find_excesses(run, pop, tolerance, ranking.excess)  # eq. 4
+    weigh_excesses(pop, ranking.excess, ranking.weights, S)  # eq. 5
     for i in range(pop.size):
         feasible += S[i] == 0
     ranking.situation = INFEASIBLE if feasible == 0 else FEASIBLE if feasible == pop.size else SEMI_FEASIBLE
