@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import cec2020
 from benchmarks import scalar_cec2020
@@ -119,6 +120,31 @@ def test_the_best_points_of_the_final_program(name, x, f):
     ours, g, h = cec2020.problem(name).evaluate(x)
     assert ours == pytest.approx(f, rel=1e-8)
     assert max([*g, *np.abs(h)]) < 1e-3  # the points are rounded
+
+
+@pytest.mark.parametrize(
+    ("k", "least", "needs_tolerance"),
+    [
+        (51, None, True),
+        (52, 3348.9821493, False),
+        (53, 4997.6069259, False),
+        (54, 4240.5438931, False),
+        (55, 6696.4145128, True),
+        (56, 14746.501557, True),
+        (57, 3213.2917019, False),
+    ],
+)
+def test_the_feeds_exact_optima(k, least, needs_tolerance):
+    """They are linear programs, once the two ratios are multiplied by sum(x)."""
+    if len(cec2020.available(notice=False)) < 57:
+        pytest.skip("needs the organisers' files in CDELAB_DATA")
+    problem = cec2020.problem(k)
+    (price, g, h), (_, g0, h0) = problem.evaluate(np.eye(problem.dim)), problem.evaluate(np.zeros(problem.dim))
+    g0 = np.nan_to_num(g0)  # the ratios are 0/0 there, and have no constant term
+    rows = np.hstack([g - g0, h - h0, h0 - h]).T
+    loose, strict = (linprog(price, rows, np.r_[-g0, slack - h0, slack + h0], bounds=(0, 10)) for slack in (1e-4, 0))
+    assert loose.fun == (least and pytest.approx(least, rel=1e-9))
+    assert strict.success != needs_tolerance
 
 
 def test_halves_round_away_from_zero():
