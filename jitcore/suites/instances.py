@@ -76,10 +76,11 @@ class OfficialData:
     def absence(self) -> str:
         """What to say when `locate` finds nothing."""
         where = f" in {os.environ['CDELAB_DATA']}" if os.environ.get("CDELAB_DATA") else ""
-        others = " The organisers' other archives, such as the C++ one, cannot be read." if self.members else ""
+        others = " The organisers' other archives, such as the C++ one, cannot be read."
+        others = others if where and self.suite == "cec2017" else ""
         return (
             f"the official {self.suite} data was not found{where}: run with --download --suite {self.suite}, "
-            f'or set CDELAB_DATA to a folder that holds "{self.file_name}".{others if where else ""}'
+            f'or set CDELAB_DATA to a folder that holds "{self.file_name}".{others}'
         )
 
     def locate(self) -> Path | None:
