@@ -1,5 +1,6 @@
 """A real Dask scheduler and two worker processes, on loopback."""
 
+import pickle
 import socket
 import subprocess
 import threading
@@ -7,7 +8,7 @@ import threading
 import pytest
 
 import cdelab
-from cdelab.experiments import cluster
+from cdelab.experiments import cluster, parcels
 from cdelab.solving import registry
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
@@ -79,6 +80,6 @@ def test_an_address_where_nothing_listens(command, monkeypatch):
 
 
 def test_a_worker_with_other_code_refuses():
-    parcel = cluster._pack_algorithm(registry.load("lshade44"))._replace(code_version="another")
+    parcel = pickle.loads(parcels.pack_algorithm(registry.load("lshade44")))._replace(code_version="another")
     with pytest.raises(RuntimeError, match="differs on a worker"):
-        cluster._unpack_algorithm(parcel)
+        parcel.open()

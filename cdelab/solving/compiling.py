@@ -37,7 +37,9 @@ def compile_search(search: Any, parameters: Sequence[Parameter], path: Path) -> 
         settings = as_record(parameters, {parameter.name: parameter.default for parameter in parameters})
         search.compile((Run._numba_type_, numba.typeof(settings)))
     except Exception as error:
-        file, line = _undefined_name(error, search) or _place(error) or (str(path), search.py_func.__code__.co_firstlineno)
+        file, line = (
+            _undefined_name(error, search) or _place(error) or (str(path), search.py_func.__code__.co_firstlineno)
+        )
         linecache.checkcache(file)
         raise InputError(
             f"{file}, line {line} does not compile: {_cause(error, parameters)}\n"

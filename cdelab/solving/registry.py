@@ -1,13 +1,9 @@
 """Finds algorithms by name or path, and loads them. Nothing is compiled until one runs."""
 
-import ast
-import contextlib
-import hashlib
-import importlib.util
 import re
-import sys
-import threading
-import traceback
+import secrets
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
@@ -16,9 +12,13 @@ from typing import Any
 import numba
 
 from cdelab.solving import compiling, debugging, metadata
+from cdelab.solving.inputs import Inputs
 from cdelab.solving.metadata import FOLDER
+from cdelab.solving.user_files import explained, load_module, lock
 from jitcore import Parameter
-from jitcore.compiler import fingerprint
+from jitcore.compiler.fingerprint.frozen import refresh
+from jitcore.compiler.fingerprint.syntax import digest_of
+from jitcore.compiler.fingerprint.values import Fingerprint
 from jitcore.errors import InputError, unknown
 from jitcore.run.parameters import Value
 
@@ -33,8 +33,7 @@ PAPER_SPELLINGS = {
 }
 RESERVED = {"problem", "algorithm", "max_evals", "seed", "_"}  # `solve` takes parameters beside these
 
-_lock = threading.RLock()
-_loaded: dict[Path, tuple[tuple[bytes, ...], list["Algorithm"]]] = {}
+_loaded: dict[Path, tuple[ModuleType, str, list["Algorithm"]]] = {}  # with a hash of the values that it reads
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,7 @@ class Algorithm:
     code_version: str = field(repr=False)
     search: Any = field(repr=False, compare=False)
     title: str = field(default="", repr=False)  # the name as papers print it
+    inputs: Inputs | None = field(default=None, repr=False, compare=False)  # what loading the file has read
 
     def settings(self, /, **overrides: object) -> dict[str, Value]:
         """The value of every parameter, checked."""
@@ -72,6 +72,11 @@ class Algorithm:
         """Compile now what the first run would, or load it from the cache."""
         compiling.compile_search(self.search, self.parameters, self.path)
 
+    def check_inputs(self) -> None:
+        """After a run, and before it is stored: raise if it has read anything that `code_version` does not cover."""
+        if self.inputs is not None:
+            self.inputs.check()
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_file, (self.name, None if self.path.parent == FOLDER else self.path)
 
@@ -89,10 +94,10 @@ def load(name: "str | Path | Algorithm") -> Algorithm:
         path = Path(name).expanduser()
         if not path.is_file():
             raise InputError(f"algorithm file {str(name)!r} does not exist: give a path from {Path.cwd()}.")
-        return _algorithms_in(path.resolve())[0]
+        return algorithms_in(path.resolve())[0]
     path = FOLDER / f"{str(name).replace('-', '_')}.py"
     if path.stem in metadata.BUILT_IN and path.is_file():  # the usual case needs no look at the other files
-        return _algorithms_in(path)[0]
+        return algorithms_in(path)[0]
     catalogue = metadata.catalogue()
     spellings = {_letters(found.title): found.name for found in catalogue.values()}
     spellings |= {_letters(text): meant for text, meant in PAPER_SPELLINGS.items()} | {
@@ -105,58 +110,53 @@ def load(name: "str | Path | Algorithm") -> Algorithm:
 
 
 def _from_file(name: str, path: Path | None) -> Algorithm:
-    return load(name) if path is None else next(found for found in _algorithms_in(path) if found.name == name)
+    return load(name) if path is None else next(found for found in algorithms_in(path) if found.name == name)
 
 
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower().replace("μ", "mu").replace("λ", "lambda"))
 
 
-def _algorithms_in(path: Path) -> list[Algorithm]:
-    """The file's algorithm and its variants. A file is run again once it, or a helper of the user's, has changed."""
-    with _lock:
-        try:
-            fingerprint.read(path)
-            helpers = [file for file in fingerprint.local_imports(path) if not fingerprint.is_own(file)]
-            texts = tuple(fingerprint.read(file).text for file in (path, *helpers))
-            if path not in _loaded or _loaded[path][0] != texts:
-                _loaded[path] = texts, _describe(_execute(path, helpers), path)
-        except InputError:
-            raise
-        except Exception as error:
-            lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
-            place = f"{path}, line {lines[-1]}" if lines else path
-            raise InputError(f"could not load {place}: {type(error).__name__}: {error}") from error
-        return _loaded[path][1]
+def algorithms_in(path: Path, folders: Sequence[Path] = ()) -> list[Algorithm]:
+    """The file's algorithm and its variants. The file is run again once anything that it has read has changed."""
+    with lock, explained(path):
+        module = load_module(path, folders)
+        if path in _loaded and _loaded[path][0] is module:
+            # The user's program may have imported a helper of the file's, and changed its globals.
+            if len(module.__inputs__.code) == 1 or _read_by(module).digest.hexdigest() == _loaded[path][1]:
+                return _loaded[path][2]
+            module = load_module(path, folders, again=True)
+        seen = _read_by(module)
+        _loaded[path] = module, seen.digest.hexdigest(), _describe(module, path, _code_version(module, seen))
+        return _loaded[path][2]
 
 
-def _execute(path: Path, helpers: list[Path]) -> ModuleType:
-    """Run the text that was fingerprinted, as a module named after its code, so that two versions never collide."""
-    stale = set(map(str, helpers))
-    for file in helpers:  # bytecode is dated to the second only
-        with contextlib.suppress(OSError):
-            Path(importlib.util.cache_from_source(str(file))).unlink()
-    beside = {file.relative_to(path.parent).parts[0] for file in helpers if file.is_relative_to(path.parent)}
-    namesakes = {name.removesuffix(".py") for name in beside} - {"__main__"}  # perhaps imported from another folder
-    for name, imported in list(sys.modules.items()):
-        if not stale or not isinstance(imported, ModuleType):
-            continue
-        if vars(imported).get("__file__") in stale or name.partition(".")[0] in namesakes:
-            del sys.modules[name]
-    version = hashlib.sha256(f"{path.name}{fingerprint.code_version(path)}".encode()).hexdigest()[:16]
-    module = sys.modules[f"_algorithm_{version}"] = ModuleType(f"_algorithm_{version}")
-    module.__file__ = str(path)
-    neighbours = [str(path.parent)] if helpers else []
-    sys.path[:0] = neighbours
-    try:
-        exec(compile(ast.parse(fingerprint.source(path).text), str(path), "exec"), vars(module))
-    finally:
-        for folder in neighbours:
-            sys.path.remove(folder)
-    return module
+def _read_by(module: ModuleType) -> Fingerprint:
+    choices = sorted((parameter.name, list(parameter.choices)) for parameter in getattr(module, "PARAMETERS", ()))
+    read = getattr(module, "search", None), choices, list(getattr(module, "SERIES", ()))
+    return Fingerprint(here=module.__inputs__.path.parent).add(read)
 
 
-def _describe(module: ModuleType, path: Path) -> list[Algorithm]:
+def _code_version(module: ModuleType, seen: Fingerprint) -> str:
+    """A hash of all that determines the algorithm's results, but for its parameters' values."""
+    inputs: Inputs = module.__inputs__
+    refresh(seen)
+    variables = []
+    is_jitted = numba.extending.is_jitted(getattr(module, "search", None))
+    if not is_jitted or any(b"objmode" in source.text for source in inputs.code.values()):  # it can read as it runs
+        inputs.note_named_files()
+        variables = sorted((name, value) for name, value in inputs.variables.items() if value is not None)
+    if seen.unseen:
+        warnings.warn(
+            f"{inputs.path} uses objects whose state cannot be read ({', '.join(sorted(seen.unseen))}), "
+            "so its stored runs will not be used again.",
+            stacklevel=4,
+        )
+    parts = inputs.code_version(), inputs.data_version(), variables, secrets.token_hex(8) if seen.unseen else None
+    return digest_of(seen.version(with_core=True), *parts)[:24]
+
+
+def _describe(module: ModuleType, path: Path, version: str) -> list[Algorithm]:
     search, parameters = compiling.adopted(getattr(module, "search", None)), tuple(getattr(module, "PARAMETERS", ()))
     if not callable(search):
         raise InputError(f"{path} is no algorithm: it needs a `def search(run, p)`. Start from a built-in file.")
@@ -164,11 +164,11 @@ def _describe(module: ModuleType, path: Path) -> list[Algorithm]:
         parameter.checked(parameter.default, metadata.name_of(path))
         if parameter.name in RESERVED or [p.name for p in parameters].count(parameter.name) > 1:
             raise InputError(f"{path}: the parameter name {parameter.name!r} is taken; choose another.")
-    series, version = tuple(getattr(module, "SERIES", ())), fingerprint.code_version(path)
+    series = tuple(getattr(module, "SERIES", ()))
     found = []
     for name, title, summary, basis, defaults, _ in metadata.describe(path, vars(module)):
         for stranger in defaults.keys() - {p.name for p in parameters}:
             raise unknown(f"{name} parameter", stranger, [p.name for p in parameters])
         its_own = tuple(replace(p, default=p.checked(defaults[p.name], name)) for p in parameters)
-        found.append(Algorithm(name, path, summary, basis, its_own, series, version, search, title))
+        found.append(Algorithm(name, path, summary, basis, its_own, series, version, search, title, module.__inputs__))
     return found

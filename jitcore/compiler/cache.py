@@ -1,35 +1,40 @@
 """`njit` with a disk cache that cannot run stale code.
 
 Numba's own cache watches one file per function. Here an entry's name is a hash of everything that goes into the
-machine code: the function's file and all it imports, the values it reads, its argument types, the compiler and the
-processor. Entries are written whole and never changed, so processes need no lock. With no writable folder,
-functions are compiled in memory.
+machine code: the function and all that it calls, the values they read, its argument types, the compiler and the
+processor. Entries are written whole and never changed, so processes need no lock. With no writable folder, or in any
+doubt, functions are compiled in memory.
 """
 
 import contextlib
 import hashlib
 import os
 import pickle
+import re
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any, TypeVar, cast, overload
+from typing import Any, TypeVar, overload
 
 import numba
 import numpy as np
 import platformdirs
-from numba.core import compiler, serialize, types
+from numba.core import compiler, serialize, sigutils, types
 from numba.core.caching import NullCache
+from numba.core.ccallback import CFunc
 from numba.core.dispatcher import Dispatcher
+from numba.np.ufunc.ufuncbuilder import UFuncDispatcher
 
-from jitcore.compiler import fingerprint
+from jitcore.compiler.fingerprint import frozen, sources
+from jitcore.compiler.fingerprint.syntax import digest_of
+from jitcore.compiler.fingerprint.values import Fingerprint
 from jitcore.files import replacing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 DAYS_KEPT = 14  # after an entry's last use
+EXTENDS_NUMBA = re.compile(rb"numba\.(core|extending)|\bextending\b|\boverload|\blower_\w+\(")
 SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "DEBUGINFO_DEFAULT")
 
 
@@ -48,8 +53,7 @@ def njit(function: Any = None, **options: Any) -> Any:
         return lambda later: njit(later, **options)
     defaults = {"nogil": True, "error_model": "numpy", "forceinline": False, "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**{**defaults, **options, "cache": False})(function)
-    if os.path.isfile(function.__code__.co_filename):
-        dispatcher._cache = _Cache(dispatcher)
+    _attach_cache(dispatcher)
     resolve = dispatcher.get_call_template
     # One compiled copy for each type of argument; Numba would make one for each constant.
     dispatcher.get_call_template = lambda args, kws: resolve([types.unliteral(arg) for arg in args], kws)
@@ -61,47 +65,111 @@ def inlined(function: Function) -> Function:
     return njit(function, forceinline=True)
 
 
+def _attach_cache(dispatcher: Any) -> None:
+    file = dispatcher.py_func.__code__.co_filename
+    if os.path.isfile(file):
+        if sources.origin(file) == "user":
+            sources.read(file)
+        dispatcher._cache = _Cache(dispatcher)
+
+
+@contextlib.contextmanager
+def instead_of_numbas_cache() -> Iterator[None]:
+    """Meanwhile, `cache=True` means this cache for a jitted function, and none for Numba's other kinds."""
+    kinds = {Dispatcher: _attach_cache, UFuncDispatcher: lambda _: None, CFunc: lambda _: None}
+    before = {kind: kind.enable_caching for kind in kinds}
+    try:
+        for kind, attach in kinds.items():
+            kind.enable_caching = attach
+        yield
+    finally:
+        for kind, attach in before.items():
+            kind.enable_caching = attach
+
+
+class NotCached(BaseException):
+    """Raised inside `only_cached`. It is no Exception, so that it passes those who explain compile errors."""
+
+
+_thread = threading.local()
+
+
+@contextlib.contextmanager
+def only_cached() -> Iterator[None]:
+    """Meanwhile, in this thread, a function that the cache lacks raises NotCached and is not compiled."""
+    before, _thread.only_cached = getattr(_thread, "only_cached", False), True
+    try:
+        yield
+    finally:
+        _thread.only_cached = before
+
+
 class _Cache(NullCache):
     def __init__(self, dispatcher: Any) -> None:
         self.dispatcher = dispatcher
-        self.source = fingerprint.read(dispatcher.py_func.__code__.co_filename)
+        self.missed: dict[Any, Path | None] = {}
 
-    @cached_property
-    def version(self) -> tuple[str, str]:
-        return self.source.digest, fingerprint.code_version(self.source.path)
-
-    def entry(self, signature: Any) -> Path:
-        function = self.dispatcher.py_func
-        parts = [
-            (sys.version, numba.__version__, np.__version__, [getattr(numba.config, name) for name in SETTINGS]),
-            self.dispatcher.targetctx.codegen().magic_tuple(),
-            (function.__module__, function.__qualname__, str(signature)),
-            fingerprint.code_version(__file__),
-            *_frozen_values(self.dispatcher, set()),
-        ]
-        return cache_folder() / "jit" / f"{hashlib.sha256(repr(parts).encode()).hexdigest()[:40]}.bin"
+    def entry(self, signature: Any) -> Path | None:
+        """Where the machine code belongs, or None if it is not certain what goes into it."""
+        seen = Fingerprint(exact=True).add((self.dispatcher, sigutils.normalize_signature(signature)[0]))
+        if seen.unseen or seen.has_displaced_class or frozen.doubts(seen):
+            return None
+        try:
+            key = digest_of(
+                (sys.version, numba.__version__, np.__version__, [getattr(numba.config, name) for name in SETTINGS]),
+                self.dispatcher.targetctx.codegen().magic_tuple(),
+                (self.dispatcher.py_func.__qualname__, str(signature)),
+                seen.version(with_core=True),
+                sorted({digest for names in seen.homes.values() for digest in _extensions(names)}),
+            )
+        except (OSError, SyntaxError):  # a file has been removed or spoilt since its import
+            return None
+        return cache_folder() / "jit" / f"{key[:40]}.bin"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
         path = self.entry(sig)
-        try:
-            content = path.read_bytes()
-        except OSError:
-            return None
-        if hashlib.sha256(content[32:]).digest() != content[:32]:
-            return None
-        with contextlib.suppress(OSError):
-            path.touch()
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(content[32:]))
+        if path is not None and (payload := _read_entry(path)):
+            with contextlib.suppress(ImportError):  # of a module that was run under a name and not imported
+                result = compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+                frozen.note(result.fndesc.uid, self.dispatcher.py_func)
+                return result
+        if getattr(_thread, "only_cached", False):
+            raise NotCached
+        self.missed[sig] = path
+        return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        if cres.lifted or cres.library.has_dynamic_globals:  # it holds addresses of this process
+        path = self.missed.pop(sig, None)
+        holds_this_process = cres.lifted or cres.library.has_dynamic_globals or cres.fndesc.global_dict
+        if path is None or holds_this_process or path != self.entry(sig):
             return
-        path, payload = self.entry(sig), serialize.dumps(cres._reduce())
+        payload = serialize.dumps(cres._reduce())
         with contextlib.suppress(OSError):
             with replacing(path) as draft:
                 draft.write_bytes(hashlib.sha256(payload).digest() + payload)
             _drop_unused_entries(path.parent)
+
+
+def _extensions(names: Mapping[str, Any]) -> list[str]:
+    """Hashes of a user's module and of its helpers, where they extend Numba: no name in a function leads to that."""
+    if inputs := names.get("__inputs__"):  # of a file that cdelab has loaded
+        files = list(inputs.code.values())
+    elif os.path.isfile(file := names.get("__file__") or ""):
+        files = [sources.source(path) for path in (file, *sources.local_imports(file))]
+    else:
+        files = []
+    return [one.digest for one in files if sources.origin(str(one.path)) == "user" and EXTENDS_NUMBA.search(one.text)]
+
+
+def _read_entry(path: Path) -> bytes | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    with contextlib.suppress(OSError):
+        path.touch()
+    return content[32:] if hashlib.sha256(content[32:]).digest() == content[:32] else None
 
 
 _swept: set[Path] = set()
@@ -113,40 +181,3 @@ def _drop_unused_entries(folder: Path) -> None:
         for entry in (*folder.glob("[0-9a-f]" * 40 + ".*"), *folder.glob(".*.bin")):
             if time.time() - entry.stat().st_mtime > DAYS_KEPT * 86400:
                 entry.unlink()
-
-
-def _frozen_values(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Iterator[object]:
-    """What compiling freezes into the code. Source text misses some, such as a table read from a file."""
-    if isinstance(value, bool | int | float | complex | str | bytes | np.generic | None):
-        yield repr(value)
-    elif isinstance(value, np.ndarray):
-        yield value.dtype, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
-    elif isinstance(value, tuple):
-        for item in value:
-            yield from _frozen_values(item, seen, names)
-    elif isinstance(value, CodeType):
-        yield value.co_code, value.co_names
-        yield from _frozen_values(value.co_consts, seen)
-    elif isinstance(value, ModuleType):
-        attributes = vars(value)
-        rest = tuple(name for name in names if attributes.get(name) is not value)
-        if value.__name__.partition(".")[0] not in (*sys.stdlib_module_names, "numpy", "numba"):
-            for name in rest:
-                yield from _frozen_values(attributes.get(name), seen, tuple(n for n in rest if n != name))
-    elif isinstance(value, Dispatcher) and id(value) not in seen:
-        seen.add(id(value))
-        yield sorted((name, repr(option)) for name, option in value.targetoptions.items())
-        function = cast(FunctionType, value.py_func)
-        if isinstance(value._cache, _Cache):
-            yield value._cache.version
-        used = tuple(_names(function.__code__))
-        cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
-        read = tuple(function.__globals__.get(name) for name in used)
-        yield from _frozen_values((function.__code__, function.__defaults__, cells, read), seen, used)
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)

@@ -5,9 +5,9 @@ f, g and h. Each of g and h is a tuple or, where there are many, a slice of the 
 values do not depend on the batch it came in.
 """
 
-import hashlib
 import importlib
 import re
+import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -20,6 +20,8 @@ from numba.extending import intrinsic
 
 from jitcore.compiler import fingerprint
 from jitcore.compiler.cache import njit
+from jitcore.compiler.fingerprint.frozen import refresh
+from jitcore.compiler.fingerprint.values import Fingerprint
 from jitcore.compiler.hints import blocks
 from jitcore.compiler.lanes import DOUBLES, I64, WIDTH, Lanes, Vector, fma, lanes_type, load, store, transposed
 from jitcore.compiler.structs import field_words, padded_copy, padded_zeros
@@ -186,11 +188,11 @@ class SuiteProblem(Problem):
         )
 
     def identity(self) -> str:
-        code = (fingerprint.code_version(self.formula.path), self.formula.function.__name__)
-        digest = hashlib.sha256(repr((code, self.best_f, self.tolerance)).encode())
-        for array in (self.lower, self.upper, () if self.shift is None else self.shift, *self.matrices):
-            digest.update(np.ascontiguousarray(array, dtype=float).tobytes())
-        return digest.hexdigest()[:24]
+        arrays = (self.lower, self.upper, () if self.shift is None else self.shift, *self.matrices)
+        seen = Fingerprint().add((self.formula.kernel, self.formula.work, self.best_f, self.tolerance))
+        seen.add([np.array(array, dtype=float) for array in arrays])
+        refresh(seen)
+        return seen.add(secrets.token_hex(8) if seen.unseen else None).version()
 
 
 def problem_number(k: object, names: Sequence[str], suite: str) -> int:

@@ -1,0 +1,214 @@
+"""Versions of source files, and whose they are.
+
+A file counts as it was when this process read it, since that is the code which runs, whatever has been saved since.
+"""
+
+import ast
+import importlib.util
+import os
+import re
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Literal
+
+from jitcore.compiler.fingerprint.syntax import digest_of, tree_digest
+
+ROOT = Path(__file__).resolve().parents[3]
+SUITES = ("cec2006", "cec2010", "cec2017", "cec2020")
+OWN_PACKAGES = ("jitcore", "algorithms", *SUITES)
+# Every run passes through these rooms, though an algorithm's file need not import them.
+CORE_ROOMS = ("jitcore/run", "jitcore/compiler")
+# No edit of these files and folders can change a result.
+WITHOUT_EFFECT = (
+    "jitcore/__init__.py",
+    "jitcore/compiler/cache.py",  # the options that it gives a function count with that function
+    "jitcore/compiler/fingerprint/",
+    "jitcore/errors.py",
+    "jitcore/files.py",
+    "jitcore/moved.py",
+    "jitcore/released.py",
+    "jitcore/suites/instances.py",  # the data that it gives count with their problem
+)
+INSTALLED = re.compile(r"[/\\](site|dist)-packages([/\\]|$)")
+# These describe an algorithm. What they decide, such as a parameter's value, counts by that value.
+DESCRIPTIONS = ("PARAMETERS", "TITLE", "VARIANTS")
+
+
+class Source:
+    """One file's text, as it was read."""
+
+    def __init__(self, path: Path, text: bytes) -> None:
+        self.path, self.text = path, text
+
+    @cached_property
+    def tree(self) -> ast.Module:
+        return ast.parse(self.text, str(self.path))
+
+    @cached_property
+    def imports(self) -> list[Path]:
+        return [file for file in dict.fromkeys(_imported_files(self.tree, self.path)) if has_effect(file)]
+
+    @cached_property
+    def digest(self) -> str:
+        return tree_digest([statement for statement in self.tree.body if not _is_description(statement)])
+
+
+def _is_description(statement: ast.stmt) -> bool:
+    targets = statement.targets if isinstance(statement, ast.Assign) else [getattr(statement, "target", None)]
+    is_assignment = isinstance(statement, ast.Assign | ast.AnnAssign)
+    return is_assignment and all(isinstance(target, ast.Name) and target.id in DESCRIPTIONS for target in targets)
+
+
+_sources: dict[Path, Source] = {}
+
+
+def read(path: str | Path) -> Source:
+    """Read a file now, because it is being run now."""
+    path = Path(path).resolve()
+    text = path.read_bytes()
+    if path not in _sources or _sources[path].text != text:
+        _sources[path] = Source(path, text)
+    return _sources[path]
+
+
+def source(path: str | Path) -> Source:
+    """The file as this process last read it."""
+    return _sources.get(Path(path)) or _sources.get(Path(path).resolve()) or read(path)
+
+
+def local_imports(path: str | Path) -> list[Path]:
+    """Our files and the user's that the import statements in `path` name, directly or not.
+
+    Installed libraries are left out, and so are the names that `jitcore` gives on first use.
+    """
+    return _with_imports([path])[1:]
+
+
+def _with_imports(paths: Iterable[str | Path]) -> list[Path]:
+    found = [source(path).path for path in paths]
+    for file in found:
+        found += [imported for imported in source(file).imports if imported not in found]
+    return found
+
+
+def code_version(path: str | Path) -> str:
+    """A hash of the code in `path` and in all of its local imports."""
+    return digest_of(source(path).digest, sorted(source(file).digest for file in local_imports(path)))[:24]
+
+
+def shared_version(paths: Iterable[str | Path], with_core: bool) -> str:
+    """A hash of these files of ours and what they import, and perhaps of the rooms that every run passes through."""
+    core = _core_files() if with_core else []
+    rest = _with_imports(path for path in paths if source(path).path not in core)
+    return digest_of(sorted(source(file).digest for file in {*core, *rest}))
+
+
+@cache
+def _core_files() -> list[Path]:
+    return [file for room in CORE_ROOMS for file in (ROOT / room).glob("[!_.]*.py") if has_effect(file)]
+
+
+def is_own(path: Path) -> bool:
+    """Whether the file belongs to one of our packages."""
+    return _within_root(str(path)).partition("/")[0] in OWN_PACKAGES
+
+
+def has_effect(path: str | Path) -> bool:
+    return not _within_root(str(path)).startswith((*WITHOUT_EFFECT, "cdelab/", "plots/"))
+
+
+@cache
+def origin(file: str) -> Literal["shared", "library", "user"]:
+    """Our shared code counts by its files, a library by its version, and the user's by all that it reads.
+
+    Users edit the algorithms and the suites' formulas, so these count as theirs. The path decides, not the name.
+    """
+    package, _, rest = _within_root(file).partition("/")
+    if package in ("jitcore", "cdelab", "plots") or (package in SUITES and rest == "__init__.py"):
+        return "shared"
+    if package in OWN_PACKAGES:
+        return "user"
+    is_standard = file.startswith(("<frozen ", *_standard_folders())) or _real(file).startswith(_standard_folders())
+    return "library" if is_standard or INSTALLED.search(file) or INSTALLED.search(_real(file)) else "user"
+
+
+@cache
+def _real(file: str) -> str:
+    folder, name = os.path.split(file)
+    return os.path.join(_real_folder(folder), name) if folder else file
+
+
+_real_folder = cache(os.path.realpath)
+
+
+@cache
+def _within_root(file: str) -> str:
+    """The file's path from ROOT, or nothing if it lies elsewhere."""
+    real, root = _real(file), os.path.join(ROOT, "")
+    return real[len(root) :].replace(os.sep, "/") if real.startswith(root) else ""
+
+
+@cache
+def _standard_folders() -> tuple[str, ...]:
+    standard = [sysconfig.get_path("stdlib"), os.path.dirname(ast.__file__), os.path.join(sys.base_exec_prefix, "DLLs")]
+    return tuple(os.path.join(name, "") for folder in standard for name in (folder, os.path.realpath(folder)))
+
+
+def _imported_files(tree: ast.Module, path: Path) -> Iterator[Path]:
+    statements: list[ast.AST] = list(tree.body)
+    for node in statements:
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                yield from _files(_root_of(alias.name, path), alias.name)
+        elif isinstance(node, ast.ImportFrom):
+            module = node.module or ""
+            root = path.parents[node.level - 1] if node.level else _root_of(module, path)
+            for name in (module, *(f"{module}.{alias.name}" for alias in node.names)):
+                yield from _files(root, name)
+        else:
+            for block in ("body", "orelse", "handlers", "finalbody"):
+                statements += getattr(node, block, [])
+
+
+def _files(root: Path | None, module: str) -> list[Path]:
+    if root is None:
+        return []
+    stem = root.joinpath(*module.split("."))
+    # Names are compared as listed: on some file systems the class `Run` would find run.py.
+    candidates = (stem / "__init__.py", stem.with_name(stem.name + ".py"))
+    return [file.resolve() for file in candidates if file.is_file() and file in file.parent.iterdir()][:1]
+
+
+def _root_of(module: str, importer: Path) -> Path | None:
+    """The folder from which `module` is imported, or None for a library."""
+    top = module.partition(".")[0]
+    if top in sys.stdlib_module_names or top in ("cdelab", "numpy", "numba", "llvmlite"):
+        return None
+    if not is_own(importer) and _files(importer.parent, top):
+        return importer.parent
+    if top in OWN_PACKAGES:
+        return ROOT
+    try:
+        spec = importlib.util.find_spec(top)
+    except (ImportError, ValueError):
+        return None
+    if spec is None:
+        return None
+    places = list(spec.submodule_search_locations or []) or [spec.origin or ""]
+    return None if origin(places[0]) == "library" else Path(places[0]).resolve().parent
+
+
+class _ReadsOnImport:
+    """Reads each file of jitcore as Python imports it, in case it is edited while this process lives."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name.startswith("jitcore.") and (file := ROOT / f"{name.replace('.', '/')}.py").is_file():
+            read(file)
+
+
+sys.meta_path.insert(0, _ReadsOnImport())  # type: ignore[arg-type]
+for _name in list(sys.modules):
+    _ReadsOnImport().find_spec(_name)
