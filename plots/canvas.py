@@ -5,7 +5,7 @@ import math
 import os
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ from .style import Style
 DPI = 200
 SMALL_TYPE = 7  # points: nothing is set smaller
 LINE = 0.117  # inches from one line of small type to the next
+PANEL_GAP = 0.56  # inches between two small panels, for the labels of the second
 SMALLEST_DECADE = -32
 LARGEST_VALUE = 1e150  # Matplotlib's transforms overflow near the largest float
 FAINT = "#666666"
@@ -186,7 +187,7 @@ def page_of_panels(
     figure.subplots_adjust(
         0.58 / width, area.bottom - (0.36 - foot) / height, 1 - 0.14 / width, area.top - 0.1 / height
     )
-    return figure, panel_grid(figure, count, columns, (0.56, row_gap))
+    return figure, panel_grid(figure, count, columns, (PANEL_GAP, row_gap))
 
 
 def panel_grid(figure: Figure, count: int, columns: int, gap: tuple[float, float]) -> list[tuple[float, ...]]:
@@ -238,10 +239,10 @@ def _linear_axis(axes: Axes, low: float, high: float, ticks: int) -> None:
         pad = 0.08 * (high - low)
         marks = np.array(MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(low - pad, high + pad))
     axes.set_ylim(low - pad, high + pad)
-    axes.yaxis.set_major_locator(
-        FixedLocator(_apart(axes, marks[(marks >= low - pad) & (marks <= high + pad)].tolist()))
-    )
-    axes.yaxis.set_major_formatter(FuncFormatter(_short_number))
+    shown = _apart(axes, marks[(marks >= low - pad) & (marks <= high + pad)].tolist())
+    plain, scientific = (max((len(form(mark)) for mark in shown), default=0) for form in (_plain, _scientific))
+    axes.yaxis.set_major_locator(FixedLocator(shown))
+    axes.yaxis.set_major_formatter(FuncFormatter(_plain if plain <= max(6, scientific + 1) else _scientific))
 
 
 def _apart(axes: Axes, marks: list[float]) -> list[float]:
@@ -260,10 +261,23 @@ def inches_tall(axes: Axes) -> float:
     return axes.bbox.height / axes.figure.dpi
 
 
-def _short_number(value: float, _position: int | None = None) -> str:
-    plain = np.format_float_positional(value + 0.0, precision=8, fractional=False, trim="-")
-    scientific = np.format_float_scientific(value, precision=7, trim="-", exp_digits=1).replace("+", "")
-    return (plain if len(plain) <= len(scientific) + 1 else scientific.replace(".e", "e")).replace("-", "−")
+def start_ticks_at(panels: Sequence[Axes], edge: float, *, may_grow: bool = False) -> None:
+    """Move the panels' left sides, so that no label of their y axes begins left of `edge` inches."""
+    labels = [axes.yaxis.get_major_formatter()(mark) for axes in panels for mark in axes.yaxis.get_major_locator()()]
+    for axes in panels:
+        left = (edge + 0.06 + max(map(text_width, labels), default=0)) * axes.figure.dpi / axes.figure.bbox.width
+        box = axes.get_position()
+        if may_grow or left > box.x0:
+            axes.set_position((left, box.y0, box.x1 - left, box.height))
+
+
+def _plain(value: float, _position: int | None = None) -> str:
+    return np.format_float_positional(value + 0.0, precision=8, fractional=False, trim="-").replace("-", "−")
+
+
+def _scientific(value: float, _position: int | None = None) -> str:
+    text = np.format_float_scientific(value, precision=7, trim="-", exp_digits=1)
+    return text.replace("+", "").replace(".e", "e").replace("-", "−") if value else "0"
 
 
 def power_of_ten(value: float, _position: int | None = None) -> str:
@@ -289,8 +303,10 @@ def evaluations_axis(axes: Axes, first: float, last: float, log: bool, ticks: in
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def panel_title(axes: Axes, text: str) -> None:
-    """One line above a panel. A name that is too long keeps its two ends."""
+def finish_panel(panels: Sequence[Axes], text: str) -> None:
+    """Give long tick labels room, and set one line above the first axes. A name that is too long keeps its ends."""
+    axes = panels[0]
+    start_ticks_at(panels, axes.bbox.x0 / axes.figure.dpi - PANEL_GAP + 0.03)
     shown, kept = text, len(text)
     while text_width(shown) > axes.bbox.width / axes.figure.dpi + 0.25 and kept > 2:
         kept -= 1

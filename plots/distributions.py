@@ -51,13 +51,13 @@ def _draw_boxes(axes: Axes, name: str, finals: Finals, looks: Mapping[str, Style
     if not solved:
         samples = {label: v[v > 0] for label, (_, v) in runs.items()}
         axes.set_facecolor("#F3F3F3")
-    canvas.panel_title(axes, name if solved else f"{name}: violation")
     axes.set(xlim=(-0.6, len(looks) - 0.4), xticks=[])
     values = np.concatenate(list(samples.values()))
     if solved and best_f is not None:
         error_axis(axes, values, 4)
     else:
         canvas.value_axis(axes, values, 4)
+    canvas.finish_panel([axes], name if solved else f"{name}: violation")
     upright = axes.bbox.width / axes.figure.dpi / len(looks) > 0.28
     whiskers, boxes, edges, faces = [], [], [], []
     for x, (label, look) in enumerate(looks.items()):

@@ -33,14 +33,11 @@ def convergence(
     figure.subplots_adjust(right=1 - 0.16 / layout.COLUMN_WIDTH)
     (place,) = canvas.panel_grid(figure, 1, 1, (0, 0))
     top, bottom = _draw_problem(figure, place, bands, looks, best_f, _span(bands), small=False)
-    ticks = [axes.yaxis.get_major_formatter()(mark) for axes in (top, bottom) for mark in axes.get_yticks()]
-    margin = 0.24 + max(map(canvas.text_width, ticks), default=0)  # inches, for the axis' label and the widest tick
-    left, right = margin / layout.COLUMN_WIDTH, figure.subplotpars.right
+    canvas.start_ticks_at([top, bottom], 0.19, may_grow=True)
     for axes, label in ((top, "f" if best_f is None else "f − f*"), (bottom, "violation")):
         box = axes.get_position()
-        axes.set_position((left, box.y0, right - left, box.height))
         axes.set_ylabel(label)
-        axes.yaxis.set_label_coords((0.15 / layout.COLUMN_WIDTH - left) / (right - left), 0.5)
+        axes.yaxis.set_label_coords((0.15 / layout.COLUMN_WIDTH - box.x0) / box.width, 0.5)
     bottom.set_xlabel("evaluations")
     return figure
 
@@ -68,7 +65,7 @@ def overview(
     figure, places = canvas.page_of_panels(len(problems), columns, 0.2 if one_budget else 0.32, 0.2, title, looks, note)
     for i, (name, bands) in enumerate(problems.items()):
         top, bottom = _draw_problem(figure, places[i], bands, looks, best_f.get(name), tuple(spans[i]), small=True)
-        canvas.panel_title(top, name)
+        canvas.finish_panel([top, bottom], name)
         if one_budget and i < len(problems) - columns:
             bottom.tick_params(labelbottom=False)
     return figure
@@ -130,7 +127,7 @@ def _draw_bands(
     shaded = len(looks) <= MOST_SHADED
     if not shaded:
         curves = {label: (evals, quartiles[[1, 1, 1]]) for label, (evals, quartiles) in curves.items()}
-    ticks = max(2, round(canvas.inches_tall(axes) / (0.16 if small else 0.24)))
+    ticks = max(2, 1 + round(canvas.inches_tall(axes) / (0.17 if small else 0.24)))
     shown = np.concatenate([q[:, np.isfinite(q[1])].ravel() for _, q in curves.values()])
     if is_error:
         error_axis(axes, shown, ticks)

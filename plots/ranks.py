@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from . import canvas, layout, style
@@ -36,18 +37,18 @@ def critical_difference(
 
     # Names stand on both sides of the scale if that leaves it long enough, and else all on its left.
     half = math.ceil(len(labels) / 2)
-    texts = [f"{label}\n{ranks[label]:.2f}" for label in labels]
-    left, right = (0.2 + max(map(canvas.text_width, side), default=0) for side in (texts[:half], texts[half:]))
+    texts = [f"{' '.join(label.split())}\n{ranks[label]:.2f}" for label in labels]
+    left, right = (0.24 + max(map(canvas.text_width, side), default=0) for side in (texts[:half], texts[half:]))
     if layout.COLUMN_WIDTH - left - right < max(1.3, 0.16 * worst):
         half = len(labels)
         texts = [canvas.wrap(f"{label} ({ranks[label]:.2f})", 1.8) for label in labels]
-        left, right = 0.2 + max(map(canvas.text_width, texts)), 0.1
+        left, right = 0.28 + max(map(canvas.text_width, texts)), 0.1
     length = layout.COLUMN_WIDTH - left - right
 
     # The y axis is in inches below the line of ranks.
-    row = 0.04 + canvas.LINE * max(1 + text.count("\n") for text in texts)
-    first_label = 0.1 + 0.07 * len(bars) + row / 2
-    depth, headroom = first_label + row * (half - 0.5), 0.4
+    rows = np.array([0.04 + canvas.LINE * (1 + text.count("\n")) for text in texts[:half]])
+    levels = 0.1 + 0.07 * len(bars) + np.cumsum(rows) - rows / 2
+    depth, headroom = levels[-1] + rows[-1] / 2, 0.45
     note = f"Mean rank; lower is better. A bar joins algorithms that do not differ significantly. {note}"
     figure = canvas.new_figure(layout.COLUMN_WIDTH, depth + headroom, title, note=note)
     width, height = figure.get_figwidth(), figure.get_figheight()
@@ -74,7 +75,7 @@ def critical_difference(
     overhang = 0.1 * (worst - 1) / length
     for i, (label, rank, text) in enumerate(zip(labels, values, texts, strict=True)):
         on_left = i < half
-        y = first_label + row * (i if on_left else len(labels) - 1 - i)
+        y = levels[i if on_left else len(labels) - 1 - i]
         end, side, align = (1 - overhang, -1, "right") if on_left else (worst + overhang, 1, "left")
         axes.plot([rank, rank, end], [0, y, y], markevery=[2], clip_on=False, **looks[label].line())
         axes.text(end + 0.7 * side * overhang, y, text, ha=align, va="center", fontsize=canvas.SMALL_TYPE)

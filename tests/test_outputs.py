@@ -3,19 +3,27 @@
 import csv
 import json
 import re
+import shutil
+import subprocess
+import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cdelab
 import plots
-from cdelab.analysis.comparison import comparisons
+from cdelab.analysis import scores
+from cdelab.analysis.comparison import comparisons, titles
 from cdelab.competition import cec2026 as competition
 from cdelab.competition import rivals
 from cdelab.experiments.results import Case, Cell, Results, Traces
 from cdelab.outputs import drawing, result_tables
-from cdelab.outputs.output_folder import MANIFEST, OutputFolder, file_stem
+from cdelab.outputs.output_folder import MANIFEST, FilesInUse, OutputFolder, file_stem, file_stems
+from cdelab.outputs.result_figures import Figures
+from cdelab.outputs.run_files import write_report
 from cdelab.outputs.writing import write_outputs
+from cdelab.solving import registry, timing
 
 CASES = [Case("cec2017", name, 10, "0", 400) for name in ("C01", "C02")]
 
@@ -39,6 +47,14 @@ def results_of(columns, cases=CASES):
     results = Results(cases)
     for name, one in columns.items():
         results.add_column(name, dict.fromkeys(cases, one))
+    return results
+
+
+def run_here(results, title=None):
+    """Mark the columns as our own runs, of algorithms whose files are gone."""
+    for label in results.columns:
+        facts = {"algorithm": label.split()[0], "source": "gone.py", "parameters": {}, "code_version": "1"}
+        results.provenance[label] = facts | {"title": title}
     return results
 
 
@@ -153,6 +169,184 @@ def test_file_stems_are_safe_and_distinct():
     labels = ["a b", "a+b", "a_b", "a/b", "../a", "", "é", "è", "x" * 300, "x" * 301]
     stems = [file_stem(label) for label in labels]
     assert len(set(stems)) == len(labels) and all(re.fullmatch(r"[\w=+-][\w=.+-]{0,90}", stem) for stem in stems)
+
+
+def test_file_names_suit_windows_and_macos(tmp_path, saved):
+    devices = ["CON", "nul", "Aux.x", "com1", "LPT9.tar.gz"]
+    stems = file_stems(["DE", "de", "ude", "x" * 79 + ".y", *devices])
+    assert len({stem.lower() for stem in stems.values()}) == len(stems) and stems["ude"] == "ude"
+    assert not any(stems[name].partition(".")[0].lower() in ("con", "nul", "aux", "com1", "lpt9") for name in devices)
+
+    own = [Case("", name, 2, "", 400) for name in ("Beam", "beam")]
+    write_outputs(run_here(results_of({"DE": cell([1]), "de": cell([2])}, [CASES[0], *own])), tmp_path)
+    files = [str(path).lower() for path in tmp_path.rglob("*")]
+    assert len(files) == len(set(files)) and len(list(tmp_path.glob("competition/*/*/*F1.txt"))) == 2
+    assert len(list(tmp_path.glob("figures/own_convergence_*.pdf"))) == 2
+
+
+def test_a_file_is_not_removed_under_its_old_spelling(tmp_path, monkeypatch):
+    with OutputFolder(tmp_path) as folder:
+        folder.text("de.txt", "same")
+    with OutputFolder(tmp_path) as folder:
+        folder.text("DE.txt", "same")
+        monkeypatch.setattr(Path, "samefile", lambda a, b: str(a).lower() == str(b).lower())
+        with pytest.raises(ValueError, match="one file on Windows"):
+            folder.text("De.txt", "other")
+    assert (tmp_path / "de.txt").exists()
+
+
+def test_files_that_excel_has_open_are_named_and_nothing_is_lost(tmp_path, saved, monkeypatch):
+    before, after = (run_here(results_of({"a": cell([f])}, cases)) for f, cases in ((1, CASES), (2, CASES[:1])))
+    write_report(before, tmp_path, {})
+    names = ["runs.csv", "tables/cec2017_d10_means.csv", "figures/cec2017_d10_convergence_C02.pdf"]
+    held = {tmp_path / name: (tmp_path / name).read_bytes() for name in names}
+
+    def as_on_windows(method, target):
+        def refusing(*arguments, **keywords):
+            if arguments[target] in held:
+                raise PermissionError(13, "Access is denied")
+            return method(*arguments, **keywords)
+
+        return refusing
+
+    with monkeypatch.context() as windows:
+        windows.setattr(Path, "replace", as_on_windows(Path.replace, 1))
+        windows.setattr(Path, "unlink", as_on_windows(Path.unlink, 0))
+        write_report(before, tmp_path, {})  # nothing has changed, so nothing is in the way
+        with pytest.raises(FilesInUse, match="Excel.*runs.csv.*Close them") as caught:
+            write_report(after, tmp_path, {})
+    assert caught.value.paths == list(held) and all(path.read_bytes() == old for path, old in held.items())
+    assert "2.00e+00" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert not list(tmp_path.rglob(".*.csv"))
+    write_report(after, tmp_path, {})
+    assert rows(tmp_path / names[0])[0][5] == "2.0" and rows(tmp_path / names[1])[0][1] == "2"
+    assert not (tmp_path / names[2]).exists()
+
+
+def test_tables_and_figures_give_titles_and_runs_csv_gives_ids(tmp_path, saved):
+    results = run_here(results_of({"ude": cell([1]), "ude N=9": cell([2])}, CASES[:1]), title="UDE")
+    assert "UDE N=9" in write_report(results, tmp_path, {})
+    assert [row[0] for row in rows(tmp_path / "runs.csv")] == ["ude", "ude N=9"]
+    shown = [text.get_text() for figure in saved for text in figure.findobj(lambda a: hasattr(a, "get_text"))]
+    shown += [path.read_text(encoding="utf-8") for path in tmp_path.glob("tables/*")]
+    assert "UDE N=9" in shown and not re.search(r"\bude\b", " ".join(shown))
+
+    twins = run_here(results_of(dict.fromkeys(["ude", "my_ude"], cell([1]))), title="UDE")
+    assert titles(twins) == {"ude": "ude", "my_ude": "my_ude"}
+
+
+def test_the_table_of_means_and_its_control():
+    results = results_of({"a": cell([5, 6, 7, 8]), "b": cell([1, 2, 3, 4]), "c": cell([1, 2, 3, 4.4])})
+    results.add_column("cheat", dict.fromkeys(CASES, cell([-9] * 4, 0.5)))
+    (c,) = comparisons(results, control="B")
+    assert result_tables.mean_and_deviation(c).markdown().splitlines()[5:8] == [
+        "| C02 | 6.50e+00 ± 1.29e+00 + | **2.50e+00 ± 1.29e+00** | 2.60e+00 ± 1.45e+00 = | -9.00e+00† ± 0 + |",
+        "| +/=/− | 2/0/0 | control | 0/2/0 | 2/0/0 |",
+        "| Mean rank | 3.00 | **1.00** | 2.00 | 4.00 |",
+    ]
+    adjusted = result_tables.rank_tests(c)[1].rows[:3]
+    assert [(row[1], round(row[2].value / adjusted[1][2].value)) for row in adjusted] == [
+        ("a", 2),
+        ("c", 1),
+        ("cheat", 3),
+    ]
+    assert [row[0] for row in result_tables.pairwise_tests(c)[0].rows] == ["a", "c", "cheat"]
+    assert "| +/=/− | control | 0/0/2 |" in result_tables.mean_and_deviation(comparisons(results)[0]).markdown()
+    with pytest.raises(cdelab.InputError, match="--control 'd'.*Choose from a, b, c"):
+        comparisons(results, control="d")
+
+
+def test_cec2020_is_one_comparison_without_optima():
+    cases = [Case("cec2020", f"RC0{k}", 10 * k, "official", 400 * k, 1.0) for k in (1, 2)]
+    (c,) = comparisons(results_of({"a": cell([1])}, cases))
+    assert (c.name, c.scope, len(c.rows), c.has_optima) == ("cec2020", "CEC2020", 2, False)
+
+
+@pytest.mark.parametrize(("runs", "budget", "timed"), [(25, 100_000, True), (5, 100_000, False), (25, 400, False)])
+def test_only_a_full_cec2020_entry_is_timed(tmp_path, saved, monkeypatch, runs, budget, timed):
+    one = Cell.from_arrays([264.0] * runs, [0] * runs, nfev=budget)
+    results = results_of({"ude": one}, [Case("cec2020", "RC20", 2, "official", budget)])
+    version = registry.load("ude").code_version
+    results.provenance["ude"] = {"algorithm": "ude", "source": "ude", "parameters": {}, "code_version": version}
+    monkeypatch.setattr(timing, "measure", lambda name, problems, count: timing.Timing(next(problems).dim, count))
+    write_outputs(results, tmp_path)
+    assert [rows(path)[0][1:3] for path in tmp_path.glob("tables/*timing.csv")] == [["2", "100000"]] * timed
+
+
+def test_runs_on_a_coarser_clock_are_raced_on_that_clock():
+    fine = Cell.from_arrays([0], [0], traces=Traces([10, 20, 30, 40], [[9, 9, 0, 0]], [[0] * 4]))
+    coarse = Cell.from_arrays([0], [0], traces=Traces([25, 40], [[9, 0]], [[0] * 2]))
+    race = scores.Race([fine, coarse])
+    assert race.times_to(0).tolist() == [40, 40] and race.points().share[0, 1] == 0.5
+
+
+def test_memory_holds_one_runs_trace_however_many_runs_there_are(tmp_path, saved, monkeypatch):
+    samples, runs = 20_000, 25
+    monkeypatch.setattr(competition, "BLOCK", 500)
+    fun = np.broadcast_to(np.linspace(9, 0, samples).round(), (runs, samples))
+    long = Cell.from_arrays(fun[:, -1], np.zeros(runs), traces=Traces(100 * np.arange(1, samples + 1), fun, 0 * fun))
+    results = run_here(results_of({"a": long}, [Case("cec2017", "C01", 10, "0", 100 * samples)]))
+    monkeypatch.setattr(drawing.Order, "draw", lambda order: plots.canvas.Sheet())
+    write_outputs(run_here(results_of({"a": cell([1])})), tmp_path)  # so that imports are not counted
+    monkeypatch.setattr(Cell, "traces", None)
+    tracemalloc.start()
+    write_outputs(results, tmp_path)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 8 * samples * runs / 2
+    table = np.loadtxt(tmp_path / "competition/cec2017_d10/a/a_CEC26_CSOP_F1.txt", usecols=(0, 49))
+    assert np.array_equal(table.T, [100 * np.arange(1, samples + 1), fun[0]])
+
+
+def test_workers_draw_what_this_process_draws_and_may_die(monkeypatch):
+    monkeypatch.setattr(drawing, "_workers", lambda jobs: jobs)
+    monkeypatch.setattr(drawing, "STARTED_EARLY", 1)
+    order = drawing.Order("critical_difference", ({"a": 1.2, "β": 1.8}, 0.5), {"title": "T"})
+    expected = drawing.render(order.draw())
+    drawing.start(2)
+    studio = drawing.Studio(2, figures=1)
+    with monkeypatch.context() as not_here:
+        not_here.setattr(drawing, "render", None)
+        assert studio.submit(order)() == expected
+    (worker,) = drawing._idle
+    worker.kill()
+    assert studio.submit(order)() == expected
+    studio.close()
+    assert not drawing._idle
+
+
+def tex_has(file):
+    return shutil.which("kpsewhich") and subprocess.run(["kpsewhich", file], capture_output=True).returncode == 0
+
+
+@pytest.mark.skipif(not (tex_has("IEEEtran.cls") and shutil.which("pdflatex")), reason="TeX lacks IEEEtran")
+def test_the_paper_compiles_in_two_columns_and_everything_fits(tmp_path, monkeypatch):
+    names = "AGA-PPS SLSHADE-PPS APDE-NS ECHT-ARMOR-DE LSHADE44 UDE LSHADE44+IDE my_de&α".split()
+    cases = [Case("cec2017", f"C{k:02}", 30, "official", 400) for k in range(1, 29)]
+    results = results_of({name: cell([-1234.5 * i, -9e5], [0, i]) for i, name in enumerate(names)}, cases)
+    one = Figures.convergence  # the 28 differ in their data alone
+    monkeypatch.setattr(Figures, "convergence", lambda self, row: one(self, row) if row.name == "C01" else [])
+    write_outputs(results, tmp_path, jobs=1)
+
+    for _ in range(2):
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+        assert done.returncode == 0, done.stdout
+    assert not re.search("Overfull|too large|LaTeX Warning", done.stdout), done.stdout
+    numbers = dict(re.findall(r"newlabel\{(.*?)\}\{\{(.*?)\}", (tmp_path / "paper.aux").read_text()))
+    files = {f"{path.parent.name[:3]}:{path.stem}" for path in tmp_path.glob("*/*.tex")}
+    assert set(numbers) == files and len(set(numbers.values())) == len(files) == 15
+    assert max(re.findall(r"numberline \{([IVX]+)\}", (tmp_path / "paper.aux").read_text())) == "X"  # ten tables
+    tables = {path.stem.removeprefix("cec2017_d30_"): path.read_text() for path in tmp_path.glob("tables/*.tex")}
+    assert tables["means"].count(r"\caption") == 1 and r"\begin{table}" in tables["friedman"]
+    assert all(text.count("LSHADE44+IDE") == text.count(r"\caption") for text in (tables["results"], tables["spread"]))
+
+    figure = tmp_path / "figures/cec2017_d30_convergence_C01.pdf"
+    assert b"/MediaBox [ 0 0 252 " in figure.read_bytes()
+    assert r"\caption{Convergence on C01: CEC2017, D = 30" in figure.with_suffix(".tex").read_text()
+    if shutil.which("pdftotext"):
+        words = subprocess.run(["pdftotext", figure, "-"], capture_output=True, encoding="utf-8").stdout
+        assert "ECHT-ARMOR-DE" in words and "CEC2017" not in words and "Median" not in words
 
 
 def test_every_built_in_algorithm_has_a_fixed_style():

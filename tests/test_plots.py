@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 
 import plots
-from plots import canvas, ranks, style
+from plots import canvas, layout, ranks, style
 
 EVALS = np.array([100, 200, 300, 400])
 
@@ -82,3 +84,50 @@ def test_odd_labels_stay_text_and_saving_is_repeatable(tmp_path):
     for name in ("a.pdf", "b.pdf"):
         plots.save(figure, tmp_path / name)
     assert (tmp_path / "a.pdf").read_bytes() == (tmp_path / "b.pdf").read_bytes()
+
+
+def visible_texts(figure):
+    """Each piece of type that is drawn, with its box in inches."""
+    found, draw = [], Text.draw
+    with pytest.MonkeyPatch.context() as patch, plots.paper_style():
+        patch.setattr(Text, "draw", lambda text, renderer: (found.append(text), draw(text, renderer)))
+        FigureCanvasAgg(figure).draw()
+        shown = [text for text in found if text.get_visible() and text.get_text()]
+        return [(text, text.get_window_extent().transformed(figure.dpi_scale_trans.inverted())) for text in shown]
+
+
+@pytest.mark.parametrize("count", [1, 8, 23])
+@pytest.mark.parametrize("kind", ["convergence", "critical_difference", "ecdf", "overview", "box_plots"])
+def test_figures_have_their_final_size_and_legible_type(kind, count):
+    names = [name.upper() for name in ["slshade-pps alpha=10 beta=0.5", *style.FIXED, *"abcdefgh"]][:count]
+    fun = {name: -2.8385e-4 + 1e-8 * np.array([[9, 5, 3, i / 23], [9, 4, 2, 1]]) for i, name in enumerate(names)}
+    bands = {name: plots.band(EVALS, f, [[50, 1e-3, 0, 0]] * 2) for name, f in fun.items()}
+    columns = layout.OVERVIEW_COLUMNS if kind == "overview" else layout.box_columns(count)
+    problems = [f"C{k:02}" for k in range(columns * (layout.MOST_ROWS if count == 23 else 1))]
+    arguments = {
+        "convergence": [bands],
+        "critical_difference": [dict(zip(names, np.linspace(1, count, count), strict=True)), 2.5],
+        "ecdf": [dict.fromkeys("ab", dict.fromkeys(names, [10, np.inf])), 400],
+        "overview": [dict.fromkeys(problems, bands)],
+        "box_plots": [dict.fromkeys(problems, {name: (f[:, -1], [0, 1]) for name, f in fun.items()})],
+    }
+    figure = getattr(plots, kind)(*arguments[kind], title="A title " * 9, note="A note. " * 20)
+    width, height = figure.get_size_inches()
+    assert width == (3.5 if kind in ("convergence", "critical_difference") else 7.14) and height <= 9.001
+    texts = visible_texts(figure)
+    assert min(text.get_fontsize() for text, _ in texts) >= 7
+    assert all(0 <= box.x0 and box.x1 <= width and 0 <= box.y0 and box.y1 <= height for _, box in texts)
+    boxes = np.array([box.padded(-0.01).extents for _, box in texts])
+    overlap = (boxes[:, None, :2] < boxes[None, :, 2:]).all(axis=2)
+    assert [(texts[i][0], texts[j][0]) for i, j in np.argwhere(np.triu(overlap & overlap.T, 1))] == []
+
+
+@pytest.mark.parametrize(("problems", "columns", "sizes"), [(1, 4, [1]), (28, 4, [28]), (57, 4, [20, 20, 17])])
+def test_panels_are_shared_among_pages(problems, columns, sizes):
+    assert [len(page) for page in layout.pages(range(problems), columns)] == sizes
+
+
+def test_one_axis_writes_its_numbers_one_way():
+    axes = plots.new_figure(3, 2).subplots()
+    canvas.value_axis(axes, np.array([29_900.0, 30_500]), 4)
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["30000", "30200", "30400"]

@@ -48,13 +48,23 @@ def test_latex_compiles_alone_and_in_a_paper_and_fits_the_page(tmp_path, main):
     rows = [[f"C{i // 4}", "mean violation", *numbers([-1.5e-20] * 18, best="min")] for i in range(112)]
     big = Table("big", ODD, ["Problem", "Measure", *(f"algorithm-{i}" for i in range(18))], rows, ODD * 9, labels=2)
     (tmp_path / "big.tex").write_text(big.latex())
+    words = Table("words", "T", ["Claim", "Ours"], [["a long sentence " * 20, "and another " * 9]] * 30, labels=2)
+    (tmp_path / "words.tex").write_text(words.latex())
     (tmp_path / "demo.tex").write_text(TABLE.latex())
     (tmp_path / "paper.tex").write_text(
         r"\documentclass[twocolumn]{article}\usepackage{booktabs}\textwidth=17.5cm\textheight=24cm"
-        r"\begin{document}\input{demo}\input{big}\typeout{the paper goes on}\end{document}"
+        r"\begin{document}\input{demo}\input{big}\input{words}\typeout{the paper goes on}\end{document}"
     )
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", main]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout
     assert "Overfull" not in done.stdout and "too large" not in done.stdout
     assert ("the paper goes on" in done.stdout) == (main == "paper.tex")
+
+
+def test_a_narrow_table_takes_one_column_and_a_long_one_keeps_its_number():
+    assert r"\begin{table}" in Table("t", "T", ["a", "b", "c"], [["x", "y", "z"]]).latex()
+    rows = [[f"C{i // 4}", "mean violation", *numbers([-1.5e-20] * 8)] for i in range(112)]
+    text = Table("long", "T", ["Problem", "Measure", *["ECHT-ARMOR-DE"] * 8], rows, labels=2).latex()
+    assert text.count(r"\begin{table*}") == text.count("{@{}llrrrrrrrr@{}}") == 2
+    assert text.count(r"\label{tab:long}") == text.count(r"\addtocounter{table}{-1}") == 1

@@ -26,7 +26,7 @@ _KEYS = {
     "measure": r"measure|metric|statistic|stats?|criterion|criteria|index",
 }
 _MEASURES = {
-    "other": r"best|worst|median|min|max|sign|rank|runs|time|notes?|comments?|(mean )?(violation|vio)",
+    "other": r"best|worst|median|min|max|sign|rank|runs|time|notes?|comments?|(mean )?(violation|vio)|c|v",
     "mean": r"(mean|average|avg|ave)( f| value)?( (std|sd|deviation)( dev)?)?",
     "std": r"(standard |std |st )?(deviation|dev)|std|stdev|stddev|sd",
     "rate": r"(feasible|feasibility) rate|fr",
@@ -44,6 +44,11 @@ class Printed(NamedTuple):
     feasible_rate: float
     margin: float  # half a unit of the mean's last digit
     has_infeasible_runs: bool = False  # known, although the rate is not
+
+    @property
+    def digits(self) -> int:
+        """The significant digits of the mean."""
+        return 1 + Decimal(repr(self.mean)).adjusted() - round(math.log10(2 * self.margin)) if self.margin else 1
 
 
 @dataclass(frozen=True)
@@ -116,79 +121,111 @@ def _decode(data: bytes) -> str:
 
 
 def _lines(text: str, cases: Sequence[Case]) -> list[Line]:
-    """The header and what follows it. The separator is the one that best divides the lines that name problems."""
-    found: list[tuple[int, list[Line]]] = []
+    """The header and what follows it. The separator is the first one that gives a header."""
+    unheaded: list[Line] = []
     for separator in "\t;,| ":
+        if separator == " " and unheaded:
+            break  # a title such as "Means for each problem" is no header
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
         lines = [(reader.line_num, [_tidy(field) for field in fields]) for fields in reader]
         lines = [(line, fields) for line, fields in lines if "".join(fields).strip("-:= ")]
         for start, (_, fields) in enumerate(lines[:-1]):
             headed = any(_kind(field, _KEYS) == "problem" for field in fields)
             if len(fields) > 1 and headed and not fields[0].startswith("# "):
-                found.append((len(lines) + 1, lines[start:]))
-                break
-        else:  # the problems' column has some other heading, or none
+                return lines[start:]
+        if not unheaded:  # the problems' column may have some other heading, or none
             named = [i for i, (_, f) in enumerate(lines) if len(f) > 1 and any(_names(f[0], case) for case in cases)]
             if named and named[0] > 0 and not any(map(_ENTRY.fullmatch, lines[named[0] - 1][1][1:])):
                 (line, header), *rest = lines[named[0] - 1 :]
-                found.append((0, [(line, ["problem", *header[1:]]), *rest]))
-    if not found:
-        raise InputError('found no header. Begin the table with a line such as "problem,mean,std".')
-    return max(found, key=lambda candidate: candidate[0] > 0)[1]
+                unheaded = [(line, ["problem", *header[1:]]), *rest]
+    if not unheaded:
+        raise InputError('found no table. It needs a header such as "problem,mean,std", and a line for each problem.')
+    return unheaded
 
 
-def _entries(lines: Sequence[Line], cases: Sequence[Case], unnamed: str) -> Iterator[tuple[int, str, Case, str, str]]:
-    """Each figure as (line, algorithm, case, measure, text), whatever the table's shape."""
+def _columns(lines: Sequence[Line]) -> tuple[list[str], dict[str, int], list[Line]]:
+    """The headings, the columns that say what a line is about, and the lines below the header."""
     (_, header), *body = lines
     keys = {kind: i for i, field in reversed([*enumerate(header)]) if (kind := _kind(field, _KEYS))}
     second = body[0][1] if body else []
     if sum(bool(_kind(field, _MEASURES)) for field in second) > 1:  # algorithms above, "mean" and "std" below them
-        above, header = [*header, *[""] * len(second)], [""] * len(second)
-        for i, field in enumerate(second):
-            name = next((above[j] for j in range(i, -1, -1) if above[j]), "")
-            header[i] = above[i] if i in keys.values() else f"{name} {field}"
+        above, header, name = [*header, *[""] * len(second)], [], ""
+        for i, measure in enumerate(second):
+            name = "" if i in keys.values() else above[i] or name
+            header.append(f"{name} {measure}".strip())
         body = body[1:]
+    body = [(line, [*fields, *[""] * (len(header) - len(fields))]) for line, fields in body]
     for i, field in enumerate(header):
-        if not field and sum(_kind(f[i], _MEASURES) == "mean" for _, f in body if i < len(f)):
+        if not field and any(_kind(fields[i], _MEASURES) == "mean" for _, fields in body):
             keys.setdefault("measure", i)
-    figures = {i: _heading(field) for i, field in enumerate(header) if field and i not in keys.values()}
+    return header, keys, body
 
-    known = dict.fromkeys(keys, "")
+
+def _figures(header: list[str], keys: dict[str, int], body: list[Line]) -> dict[int, tuple[str, str]]:
+    """The algorithm and the measure of each column of numbers. Either may be empty."""
+    headings = {
+        i: _heading(field)
+        for i, field in enumerate(header)
+        if field and i not in keys.values() and any(re.search(r"\d", fields[i]) for _, fields in body)
+    }
+    if ("", "mean") in headings.values():  # then a heading that is no measure is no algorithm either
+        return {i: heading for i, heading in headings.items() if heading[1]}
+    name = ""
+    for i, (own, measure) in headings.items():
+        name = own or name  # a plain "std" belongs to the algorithm on its left
+        headings[i] = name, measure
+    return headings
+
+
+def _entries(lines: Sequence[Line], cases: Sequence[Case], unnamed: str) -> Iterator[tuple[int, str, Case, str, str]]:
+    """Each figure as (line, algorithm, case, measure, text), whatever the table's shape."""
+    header, keys, body = _columns(lines)
+    figures = _figures(header, keys, body)
+    known: dict[str, str] = {}
     for line, fields in body:
-        fields = [*fields, *[""] * (len(header) - len(fields))]
         given = {kind: fields[i] for kind, i in keys.items()}
         if "measure" not in keys and not given["problem"]:
             continue
         known |= {kind: text for kind, text in given.items() if text or kind == "measure"}  # cells merged downwards
-        matching = [case for case in cases if _names(known["problem"], case)]
-        if matching and known.get("dim"):
-            if not (dim := re.fullmatch(r"(?:D ?=? ?)?(\d+)(?:\.0*)? ?D?", known["dim"], re.IGNORECASE)):
-                raise InputError(f"line {line}: {known['dim']!r} is not a dimension.")
-            matching = [case for case in matching if case.dim == int(dim[1])]
-        if len({(case.suite, case.dim) for case in matching}) > 1:
-            raise InputError(f"line {line}: {known['problem']} is run at several dimensions. Add a column headed dim.")
-        if matching and (extra := [f for i, f in enumerate(fields) if f and (i >= len(header) or not header[i])]):
-            if any(
-                re.search(r"\d", field) and i not in keys.values() for i, field in enumerate(fields) if field in extra
+        if not (matching := _cases_named(line, known.get("problem", ""), known.get("dim", ""), cases)):
+            continue
+        for i, field in enumerate(fields):
+            if (
+                i > keys["problem"]
+                and i not in keys.values()
+                and not any(header[i : i + 1])
+                and re.search(r"\d", field)
             ):
                 raise InputError(
-                    f"line {line}: {extra[-1]!r} stands under no heading. Head its column; "
-                    "or, if a number holds a comma, write it with a point."
+                    f"line {line}: {field!r} stands under no heading. Give its column one or, if a number holds a "
+                    "comma, write it with a point."
                 )
-        for i, (name, measure) in figures.items() if matching else ():
+        for i, (name, measure) in figures.items():
             name = " ".join(filter(None, [known.get("algorithm"), name])) or unnamed
-            if "measure" in keys and not measure:
-                if not (measure := _kind(known["measure"], _MEASURES)):
-                    raise InputError(f"line {line}: {known['measure']!r} is not mean, std or feasible rate.")
-            elif not measure and any(not other and kind for other, kind in figures.values()):
-                continue  # beside a plain "mean", another heading is no algorithm
+            measure = measure or _kind(known.get("measure", "mean"), _MEASURES)
+            if not measure:
+                raise InputError(
+                    f"line {line}: {known['measure']!r} is not mean, std or feasible rate. Rename the line."
+                )
             if measure != "other" and fields[i].lower() not in _MISSING:
-                yield from ((line, name, case, measure or "mean", fields[i]) for case in matching)
+                yield from ((line, name, case, measure, fields[i]) for case in matching)
+
+
+def _cases_named(line: int, problem: str, dim: str, cases: Sequence[Case]) -> list[Case]:
+    matching = [case for case in cases if _names(problem, case)]
+    if matching and dim:
+        if not (number := re.fullmatch(r"(?:D ?=? ?)?(\d{1,9})(?:\.0*)? ?D?", dim, re.IGNORECASE)):
+            raise InputError(f"line {line}: {dim!r} is not a dimension.")
+        matching = [case for case in matching if case.dim == int(number[1])]
+    if len({(case.suite, case.dim) for case in matching}) > 1:
+        raise InputError(f"line {line}: {problem} is run at several dimensions. Add a column headed dim.")
+    return matching
 
 
 def _tidy(field: str) -> str:
-    field = re.sub("[−–—‐‑]", "-", unicodedata.normalize("NFKC", field.replace("×10", "×10^")))
-    return " ".join(field.replace("−", "-").split()).removeprefix("'")
+    """Plain blanks, digits and minus signs. The ^ keeps the exponent of 2×10³ apart once it is lowered."""
+    field = unicodedata.normalize("NFKC", re.sub("(?<![⁰¹²³⁴-⁹⁺⁻])(?=[⁰¹²³⁴-⁹⁺⁻])", "^", field))
+    return " ".join(re.sub("[−–—‐‑]", "-", field).split()).removeprefix("'")
 
 
 def _kind(text: str, kinds: dict[str, str]) -> str:

@@ -58,7 +58,7 @@ class _Grid:
         bodies = [max((self._width(row[i], i) for row in rows), default=0) for i in range(len(header))]
         self.headings = [_broken(name, body) if broken else [name] for name, body in zip(header, bodies, strict=True)]
         natural = np.maximum(bodies, [max(map(_width, lines)) for lines in self.headings])
-        room = PAGE - WIDEST_GAP * (len(header) - 1)
+        room = 0.96 * PAGE - WIDEST_GAP * (len(header) - 1)
         limits = (limit for limit in range(PAGE, NARROWEST_PARAGRAPH, -2) if np.minimum(natural, limit).sum() <= room)
         self.widest = next(limits, PAGE // 3)  # longer text is set as a paragraph
         self.widths = np.minimum(natural, self.widest)

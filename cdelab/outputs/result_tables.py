@@ -8,10 +8,11 @@ import numpy as np
 
 from cdelab.analysis import means, scores, stats
 from cdelab.analysis.comparison import Comparison, Row
+from cdelab.competition import cec2020
 from cdelab.experiments.results import Cell
 from cdelab.outputs.output_folder import file_stem
 from cdelab.outputs.tables import MISSING, Entry, Table, number, numbers
-from cdelab.solving.timing import Timing
+from cdelab.solving.timing import EVALUATIONS, Timing
 
 Rows = list[list[Entry | str]]
 MEANS_ORDER = "feasible rate, then mean violation, then mean f"
@@ -104,7 +105,7 @@ def mean_and_deviation(c: Comparison) -> Table:
 
 
 def results(c: Comparison) -> Table:
-    form = ".7e" if c.has_optima else ".4e"
+    decimals = 7 if c.has_optima else 4
     rows: Rows = []
     for row in c.rows:
         # Bold goes on what earned it, and never on a mean f that infeasible runs have lowered.
@@ -112,9 +113,15 @@ def results(c: Comparison) -> Table:
         best = _best_by_means(replace(row, means=judged))
         figures = {name: (s.mean, s.std, s.feasible_rate, s.mean_violation) for name, s in row.summaries.items()}
         figures |= {q.label: (*q.cells[row.case][:3], math.nan) for q in c.quoted if row.case in q.cells}
+        forms = {q.label: f".{min(q.cells[row.case].digits - 1, decimals)}e" for q in c.quoted if row.case in q.cells}
         blocks = {
             name: [
-                number(mean, form, bold=name in best and not rate < 1, mark="†" if rate < 1 else ""),
+                number(
+                    mean,
+                    forms.get(name, f".{decimals}e"),
+                    bold=name in best and not rate < 1,
+                    mark="†" if rate < 1 else "",
+                ),
                 number(std, ".2e"),
                 number(rate, ".2f", bold=name in best and 0 < rate < 1),
                 number(violation, ".2e", bold=name in best and rate < 1),
@@ -294,10 +301,11 @@ def pairwise_tests(c: Comparison) -> list[Table]:
 
 
 def timing(c: Comparison, timings: Mapping[str, Timing]) -> Table:
+    count = cec2020.TIMED_EVALUATIONS if c.suite == "cec2020" else EVALUATIONS
     rows: Rows = [[c.titles[name], *numbers(t, ".2e"), number(t.overhead, ".2f")] for name, t in timings.items()]
     note = (
         f"CPU seconds on one core of this machine, as means over {_count(len(c.rows), 'problem')}. "
-        "T1: 10,000 evaluations alone, in batches. T2: a whole run of 10,000 evaluations."
+        f"T1: {count:,} evaluations alone, in batches. T2: a whole run of {count:,} evaluations."
     )
     return Table(
         f"{file_stem(c.name)}_timing", f"Timing: {c.scope}", ["Algorithm", "T1", "T2", "(T2 − T1)/T1"], rows, note

@@ -10,8 +10,8 @@ from typing import Any
 from cdelab import bundled
 from cdelab.analysis.comparison import Comparison, comparisons
 from cdelab.analysis.published import Quoted
+from cdelab.competition import cec2020, rivals, runs
 from cdelab.competition import cec2026 as competition
-from cdelab.competition import rivals, runs
 from cdelab.experiments.results import Results
 from cdelab.outputs import cec2020_tables, result_tables
 from cdelab.outputs.output_folder import OutputFolder, file_stem, file_stems, source_key
@@ -144,16 +144,27 @@ def _write_competition_files(c: Comparison, results: Results, folder: OutputFold
 def _timings(c: Comparison, results: Results, folder: OutputFolder) -> tuple[dict[str, timing.Timing], list[str]]:
     """T1 and T2 by column, measured once for each version of an algorithm and each machine, and any warnings."""
     cases = [row.case for row in c.rows]
+    entrants, evaluations = _entrants(c, results), timing.EVALUATIONS
+    # CEC2020's measurement costs as much as several runs, so only a full entry gets it.
+    if c.suite == "cec2020" and c.runs[0] >= cec2020.RUNS and all(k.max_evals == cec2020.budget(k.dim) for k in cases):
+        entrants = {n: stem for n, stem in file_stems(c.columns).items() if n in results.provenance}
+        evaluations = cec2020.TIMED_EVALUATIONS
     instance = int(cases[0].instance) if cases[0].instance.isdigit() else cases[0].instance
 
     def measure(made_by: Mapping[str, Any]) -> str:
         if registry.load(made_by["source"]).code_version != made_by["code_version"]:
             raise ValueError("its code has changed since these runs")
-        problems = (bundled.cec2017.problem(case.problem, case.dim, instance) for case in cases)
-        return json.dumps(timing.measure(made_by["source"], problems, **made_by["parameters"])._asdict()) + "\n"
+        problems = (
+            bundled.cec2017.problem(case.problem, case.dim, instance)
+            if c.suite == "cec2017"
+            else bundled.cec2020.problem(case.problem)
+            for case in cases
+        )
+        measured = timing.measure(made_by["source"], problems, evaluations, **made_by["parameters"])
+        return json.dumps(measured._asdict()) + "\n"
 
     timings, warnings = {}, []
-    for column, entrant in _entrants(c, results).items():
+    for column, entrant in entrants.items():
         made_by = results.provenance[column]
         key = (made_by, cases, platform.node(), source_key(Path(timing.__file__)))
         try:
