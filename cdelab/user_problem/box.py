@@ -1,5 +1,6 @@
 """Reads the bounds, the integer variables and the starting point."""
 
+import math
 from collections.abc import Sized
 from itertools import islice
 from typing import Any
@@ -25,28 +26,55 @@ def as_floats(name: str, value: Any, form: str) -> Array:
         raise InputError(f"{name} must be {form} ({error}).") from None
 
 
-def read_bounds(bounds: Any) -> tuple[Array, Array]:
+def read_bounds(bounds: Any, start_size: int | None = None) -> tuple[Array, Array]:
+    """With a starting point of `start_size` variables, one pair serves them all, and a side may be open.
+
+    An open side becomes the largest bound that a run can take.
+    """
     form = "a (low, high) pair for each variable, such as [(0, 1), (-5, 5)], or a scipy.optimize.Bounds"
+    if bounds is None and start_size:
+        bounds = [(None, None)]
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.stack(np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub), axis=-1)
     if not np.iterable(bounds) or isinstance(bounds, str | dict):
-        raise InputError(f"bounds must be {form}, not {bounds!r}.")
+        raise InputError(f"bounds must be {form}, not {bounds!r}.{' Or else give x0.' * (bounds is None)}")
     if not isinstance(bounds, Sized):
         bounds = list(islice(bounds, MAX_VARIABLES + 1))
-    if len(bounds) > MAX_VARIABLES:
-        raise InputError(f"bounds has more than the limit of {MAX_VARIABLES:,} variables: fix or group some of them.")
+    if (size := max(len(bounds), start_size or 0)) > MAX_VARIABLES:
+        name = "bounds" if size == len(bounds) else "x0"
+        raise InputError(f"{name} has more than the limit of {MAX_VARIABLES:,} variables: fix or group some of them.")
     pairs = as_floats("bounds", bounds, form)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
-        raise InputError(f"bounds must be {form}; it has shape {pairs.shape}.")
+        hint = " Give a starting point as x0=." if pairs.ndim == 1 and len(pairs) else ""
+        hint += " For two arrays, write Bounds(lower, upper)." if pairs.ndim == 2 and len(pairs) == 2 else ""
+        raise InputError(f"bounds must be {form}; it has shape {pairs.shape}.{hint}")
+    given = np.array(bounds, dtype=object)
+    pairs = np.where(np.equal(given, np.array(None)), [-np.inf, np.inf], pairs)
     for j, (low, high) in enumerate(pairs.tolist()):
-        if not (abs(low) <= MAX_BOUND and abs(high) <= MAX_BOUND):
-            raise InputError(
-                f"bounds[{j}] is ({low}, {high}): the search samples the whole box, "
-                f"so give finite bounds of at most {MAX_BOUND:g} in size."
-            )
+        shown = f"bounds[{j}] is ({given[j, 0]}, {given[j, 1]})"
+        if math.isnan(low) or math.isnan(high):
+            raise InputError(f"{shown}: give finite numbers, or None for no bound.")
         if low > high:
             raise InputError(f"bounds[{j}] is reversed: write ({high}, {low}), the lower bound first.")
-    return pairs[:, 0].copy(), pairs[:, 1].copy()
+        if low > MAX_BOUND or high < -MAX_BOUND:
+            raise InputError(f"{shown}, which holds no finite value of at most {MAX_BOUND:g} in size: rescale it.")
+        if max(-low, high) > MAX_BOUND and not start_size:
+            raise InputError(
+                f"{shown}, so the search has nowhere to start: give x0 to minimize, "
+                f"or finite bounds of at most {MAX_BOUND:g} in size."
+            )
+    lower, upper = np.broadcast_to(pairs, (size if len(pairs) == 1 else len(pairs), 2)).clip(-MAX_BOUND, MAX_BOUND).T
+    return lower.copy(), upper.copy()
+
+
+def finite_bounds(bounds: Any, x0: Any, integrality: Any) -> Any:
+    """The bounds in the form that a `FunctionProblem` takes, which knows of no starting point."""
+    if x0 is None:
+        return bounds
+    pairs = np.column_stack(read_bounds(bounds, len(as_start(x0))))
+    integer = read_integrality(integrality, len(pairs))
+    pairs[integer] = np.column_stack([pairs[:, 0].clip(-MAX_INTEGER), pairs[:, 1].clip(None, MAX_INTEGER)])[integer]
+    return pairs
 
 
 def read_integrality(integrality: Any, dim: int) -> NDArray[np.bool_]:
@@ -68,8 +96,17 @@ def whole_bounds(lower: Array, upper: Array, integer: NDArray[np.bool_]) -> tupl
     return low, high
 
 
-def read_start(x0: Any, lower: Array, upper: Array) -> Array:
+def as_start(x0: Any) -> Array:
     start = np.atleast_1d(as_floats("x0", x0, "a number for each variable"))
+    if start.ndim != 1 or len(start) == 0:
+        raise InputError(f"x0 must have shape (D,), a number for each variable, not {start.shape}.")
+    for j in np.flatnonzero(~np.isfinite(start)):
+        raise InputError(f"x0[{j}] is {np.array(x0, dtype=object).ravel()[j]}: give a finite number.")
+    return start
+
+
+def read_start(x0: Any, lower: Array, upper: Array) -> Array:
+    start = as_start(x0)
     if start.shape != lower.shape:
         raise InputError(f"x0 must have shape {lower.shape}, a number for each pair of bounds, not {start.shape}.")
     for j in np.flatnonzero(~((lower <= start) & (start <= upper))):

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 OBJECTIVE = "fun"
+IN_COLUMNS = "with vectorized=True, x has shape (D, S), with a point in each column"
 
 
 class Call(NamedTuple):
@@ -41,7 +42,8 @@ def _bad_input(message: str) -> Exception:
 def wrong_count(part: str, count: int, expected: int) -> Exception:
     if part == OBJECTIVE:
         return _bad_input(
-            f"fun must return one number, not {count}. If it returns the constraints too, pass combined=True."
+            f"fun must return one number, not {count}. If it returns the constraints too, pass combined=True. "
+            "If it returns a gradient or residuals, return only the value or their sum of squares."
         )
     return _bad_input(
         f"{part} changed its number of values from {expected} to {count}: "
@@ -78,20 +80,27 @@ def _at_batch(part: str, value: Any, size: int) -> Array:
     if is_squeezed or (array.ndim in (1, 2) and array.shape[-1] == size):
         return array.reshape(-1, size)
     wanted = "(S,)" if part == OBJECTIVE else "(M, S)"
-    raise _bad_input(
-        f"with vectorized=True, x has shape (D, S) and {part} must return shape {wanted}; "
-        f"it returned {array.shape} for S = {size}."
-    )
+    raise _bad_input(f"{IN_COLUMNS}, and {part} must return shape {wanted}; it returned {array.shape} for S = {size}.")
 
 
 def first_values(calls: Sequence[Call], x: Array, vectorized: bool) -> list[Array]:
     """Each part's values at one point, however many they are."""
     found = []
     for call in calls:
-        returned = call.function(x[:, None].copy() if vectorized else x.copy(), *call.args)
+        try:
+            returned = call.function(x[:, None].copy() if vectorized else x.copy(), *call.args)
+        except (IndexError, ValueError) as error:
+            if vectorized:
+                error.add_note(f"cdelab: {IN_COLUMNS}. In this call it had shape ({len(x)}, 1).")
+            raise
         for part, value in zip(call.parts, call.split(returned), strict=True):
             found.append(_at_batch(part, value, 1).ravel() if vectorized else _at_point(part, value))
             if part == OBJECTIVE and len(found[-1]) != 1:
+                if vectorized:
+                    raise _bad_input(
+                        f"{IN_COLUMNS}, and fun must return shape (S,); it returned {len(found[-1])} values for S = 1. "
+                        "Sum over axis 0, or pass combined=True if it returns the constraints too."
+                    )
                 raise wrong_count(part, len(found[-1]), 1)
     return found
 

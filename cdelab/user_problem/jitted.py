@@ -13,11 +13,12 @@ import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
 from numba.experimental import structref
-from numba.extending import intrinsic, overload
+from numba.extending import overload
 
 from cdelab.user_problem.calls import Call
 from cdelab.user_problem.kernel import Channel, Link, link_at
 from jitcore.compiler.cache import njit
+from jitcore.compiler.pointers import value_reader
 from jitcore.run.evaluator import Evaluator, address_of, call_python
 from jitcore.run.population import Population
 from jitcore.run.problem import Array
@@ -93,25 +94,17 @@ def _put_by_type(link, i, count, value):  # type: ignore[no-untyped-def]
 
 @lru_cache(maxsize=256)
 def _adapter(function: Any, args_type: Any, combined: bool) -> Any:
-    @intrinsic
-    def args_at(typingctx: Any, address: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            pointer = builder.inttoptr(values[0], context.get_data_type(args_type).as_pointer())
-            args = context.unpack_value(builder, args_type, pointer)
-            context.nrt.incref(builder, args_type, args)
-            return args
-
-        return args_type(types.int64), lower
+    args_at = value_reader(args_type)
 
     def one_part(evaluator: Evaluator, pop: Population, i: int) -> int:
-        link: Link = link_at(evaluator.function)  # type: ignore[call-arg]
-        value = function(_fresh_point(link, i), *args_at(link.arguments[link.call]))  # type: ignore[call-arg]
+        link: Link = link_at(evaluator.function)
+        value = function(_fresh_point(link, i), *args_at(link.arguments[link.call]))
         _end_part(link, _put(link, i, NONE_YET, value))
         return 0
 
     def three_parts(evaluator: Evaluator, pop: Population, i: int) -> int:
-        link: Link = link_at(evaluator.function)  # type: ignore[call-arg]
-        values = function(_fresh_point(link, i), *args_at(link.arguments[link.call]))  # type: ignore[call-arg]
+        link: Link = link_at(evaluator.function)
+        values = function(_fresh_point(link, i), *args_at(link.arguments[link.call]))
         _end_part(link, _put(link, i, NONE_YET, values[0]))
         _end_part(link, _put(link, i, NONE_YET, values[1]))
         _end_part(link, _put(link, i, NONE_YET, values[2:]))

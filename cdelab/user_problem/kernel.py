@@ -1,16 +1,16 @@
 """Joins a run to the user's functions. One compiled kernel serves them all."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from cdelab.user_problem.calls import Batch, wrong_count
 from cdelab.user_problem.constraints import Layout
-from jitcore.compiler.cache import njit
-from jitcore.compiler.structs import POINTER, Floats, Integers, Matrix, Struct, padded_zeros
+from jitcore.compiler.cache import inlined, njit
+from jitcore.compiler.pointers import struct_reader
+from jitcore.compiler.structs import Floats, Integers, Matrix, Struct, padded_zeros
 from jitcore.run.evaluator import Evaluator, StopFlag, address_of, call_kernel, call_python
 from jitcore.run.population import Population
 from jitcore.run.problem import Array
@@ -25,12 +25,13 @@ class Link(Struct):
     points: Matrix  # these three are a Batch
     values: Matrix
     done: Integers
-    batches: int
     column: Integers  # these four are a Layout
     sign: Floats
     offset: Floats
     linear: Matrix
     counts: Integers
+    tolerances: Floats  # of each equality, to rescale them to the run's `tolerance`; or empty
+    tolerance: float
     make_room: int  # these three are ids of Python functions
     fill: int
     refuse_count: int
@@ -41,14 +42,21 @@ class Link(Struct):
     at: int
 
 
-@intrinsic
-def link_at(typingctx: Any, address: Any) -> Any:
-    return Link._numba_type_(types.int64), lambda context, builder, _, values: builder.inttoptr(values[0], POINTER)
+link_at = struct_reader(Link)
+
+
+@inlined
+def rescaled(h: float, own: float, shared: float) -> float:
+    """A run has one tolerance. This is within that `shared` one exactly if h is within its `own`."""
+    if own == shared or h == 0.0 or math.isnan(h):
+        return h
+    size = abs(h) / own * shared if own > 0.0 else abs(h) + shared
+    return math.copysign(min(size, shared) if abs(h) <= own else max(size, shared * (1 + 2.3e-16)), h)
 
 
 @njit
 def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
-    link: Link = link_at(evaluator.function)  # type: ignore[call-arg]
+    link: Link = link_at(evaluator.function)
     if n > len(link.points):
         call_python(link.make_room, n, 0)  # type: ignore[call-arg]
     points, values, x, done = link.points, link.values, pop.x, link.done
@@ -67,7 +75,6 @@ def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
         call_python(link.fill, n, 0)  # type: ignore[call-arg]
 
     count, done[0] = done[0], 0
-    link.batches += count > 0
     for i in range(count if count < n else 0):  # stopped workers may leave gaps, which they close
         for j in range(dim):
             x[i, j] = points[i, j]
@@ -81,6 +88,9 @@ def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
                 for j in range(dim):
                     value += link.linear[column - width, j] * points[i, j]
             pop.c[k, i] = link.sign[k] * (value - link.offset[k]) + 0.0
+        for k in range(len(link.tolerances)):
+            row = evaluator.n_ineq + k
+            pop.c[row, i] = rescaled(pop.c[row, i], link.tolerances[k], link.tolerance)
     return count
 
 
@@ -99,6 +109,7 @@ class Channel:
             sign=np.array([row.sign for row in layout.rows], float),
             offset=np.array([row.offset for row in layout.rows], float),
             linear=layout.linear,
+            tolerances=np.zeros(0),
             counts=np.array(layout.counts, np.int64),
             **{name: id(hook) for name, hook in self._hooks.items()},
         )
@@ -131,10 +142,14 @@ class Channel:
         """The run's first point is x, whose values are known: it pays for them without a second call."""
         self.batch.points[0], self.batch.values[0], self.batch.done[0] = x, values, 1
 
+    def unclaimed(self) -> int:
+        """The number of points that were evaluated in a batch that was cut short."""
+        self._use(self.batch)  # Ctrl-C may have come in the middle of this
+        return int(self.batch.done[0])
+
     def settle(self, run: Run) -> None:
         """Once the run is over, count the points that were evaluated in a batch that it never got back."""
-        if done := self.batch.done[0]:
-            self._use(self.batch)  # Ctrl-C may have come in the middle of this
+        if done := self.unclaimed():
             pop = Population.holding(self.batch.points[:done], len(self.layout.rows))
             pop.spare = padded_zeros(done, run.dim)
             self.evaluator.stop, run.record.observer, run.halted = StopFlag(), 0, False

@@ -1,0 +1,149 @@
+"""Equalities for which the user gave no tolerance: each gets one by its own scale, and the answer is moved onto h = 0.
+
+A method needs a band around h = 0 to search in, and ends at its edge, where f is lowest. So the band stays, and Newton
+steps take the best point from there to the middle.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdelab.user_problem.steering.frames import Frame
+from cdelab.user_problem.steering.ledger import Ledger, Point
+from cdelab.user_problem.steering.newton import newton_step
+from jitcore.run.problem import Array, Problem
+
+USUAL = Problem.tolerance
+SHARE_OF_SMALL = 1e-3  # of a small equality's scale
+SHARE_OF_LARGE = 1e-7  # of a large equality's terms
+SLACK = 10  # a tolerance changes only by more than this factor, since the method must then start again
+SPACING = 1e-4  # of differences, in sizes of the variable; wide enough for single-precision output
+STEPS = 12
+EXACT, GOOD, USEFUL = 1e-8, 1e-5, 0.1  # as shares of the tolerance
+MAX_ENTRIES = 250_000  # variables times equalities; beyond it, the linear programs take minutes
+
+
+class Equalities:
+    def __init__(self, ledger: Ledger, integer: NDArray[np.bool_], varies: NDArray[np.bool_]) -> None:
+        self.ledger, self.n_ineq, self.integer = ledger, ledger.layout.n_ineq, integer
+        self.movable, self.free = np.flatnonzero(varies), np.flatnonzero(varies & ~integer)
+        self.cost = len(self.free) + STEPS  # the most evaluations of `refine`
+        is_affordable = 3 * self.cost <= ledger.max_evals and len(self.free) * ledger.layout.n_eq <= MAX_ENTRIES
+        self.can_refine = is_affordable and len(self.free) > 0
+        self._small = np.full(ledger.layout.n_eq, USUAL)
+        self._exact: Point | None = None
+        self._floor = math.inf  # a feasible f below this is more than the band can explain
+        self._refined = np.zeros(0)
+
+    def answer(self) -> Point:
+        """The best point on h = 0, unless the search has since found a better place."""
+        if self._exact and self.ledger.books.f >= self._floor and self._miss(self._exact) <= USEFUL:
+            return self._exact
+        return self.ledger.best()
+
+    def _miss(self, point: Point) -> float:
+        """The largest share of its tolerance that an equality uses; infinite if the point is no answer at all."""
+        g, h = point.c[: self.n_ineq], point.c[self.n_ineq :]
+        if not (math.isfinite(point.f) and (g <= 0).all() and np.isfinite(h).all()):
+            return math.inf
+        with np.errstate(over="ignore"):
+            return float(np.max(abs(h) / self.ledger.books.tolerances))
+
+    def _offer(self, point: Point) -> None:
+        """Keep a point that is close to h = 0, unless the one in hand, or x0, is as close and better."""
+        if (miss := self._miss(point)) <= USEFUL:
+            rivals = [
+                rival for rival in (self._exact, self.ledger.first()) if rival and self._miss(rival) <= max(miss, GOOD)
+            ]
+            self._exact, least = min([*rivals, point], key=lambda rival: rival.f), self.ledger.books.f
+            self._floor = least - max(self._exact.f - least, 0.0)
+
+    def _neighbours(self, frame: Frame, x: Array, variables: NDArray[np.intp], steps: Array) -> Array:
+        """x with one variable at a time moved by its step, towards the farther bound."""
+        steps = np.where(self.integer, np.ceil(steps), steps)
+        moved = np.clip(np.where(frame.upper - x >= x - frame.lower, x + steps, x - steps), frame.lower, frame.upper)
+        points = np.tile(x, (len(variables), 1))
+        points[np.arange(len(variables)), variables] = moved[variables]
+        return points
+
+    def _adopt(self, wanted: Array) -> bool:
+        now = self.ledger.books.tolerances
+        differs = (wanted > SLACK * now) | (SLACK * wanted < now)
+        if differs.any():
+            self.ledger.set_tolerances(np.where(differs, wanted, now))
+        return bool(differs.any())
+
+    def measure(self, frame: Frame, sizes: Array) -> bool:
+        """Narrow the tolerances of small equalities. Returns whether any has changed.
+
+        An equality's scale is the most that one variable changes it. Its value counts too, as it may be flat just here.
+        """
+        best = self.ledger.best()
+        if not 0 < 4 * len(self.movable) <= self.ledger.max_evals or not np.isfinite(h := best.c[self.n_ineq :]).all():
+            return False
+        moved = self.ledger.evaluate(self._neighbours(frame, best.x, self.movable, sizes))[1][:, self.n_ineq :]
+        with np.errstate(all="ignore"):
+            change = np.max(abs(moved - h), axis=0)  # NaN, like no change at all, leaves the usual tolerance
+        scale = np.where(change > 0, np.maximum(change, abs(h) / len(self.movable)), math.inf)
+        self._small = np.clip(SHARE_OF_SMALL * scale, 1e-300, USUAL)
+        now = self.ledger.books.tolerances
+        return self._adopt(np.where(now > USUAL, now, self._small))
+
+    def refine(self, frame: Frame, sizes: Array, *, even_if_infeasible: bool, may_rescale: bool) -> bool:
+        """Widen the tolerances of large equalities, and move the best point onto h = 0.
+
+        Returns whether a tolerance has changed. An equality is large if its terms, slope times x, are.
+        """
+        best, free = self.ledger.best(), self.free
+        is_known = np.array_equal(best.x, self._refined) or not np.isfinite([best.f, *best.c[self.n_ineq :]]).all()
+        if not self.can_refine or is_known:
+            return False
+        if self._miss(best) <= EXACT and not may_rescale:
+            self._offer(best)
+            return False
+        points = self._neighbours(frame, best.x, free, SPACING * sizes)
+        f, c = self.ledger.evaluate(points)
+        with np.errstate(all="ignore"):
+            spans = (points - best.x)[np.arange(len(free)), free] / sizes[free]
+            slopes = np.nan_to_num(np.vstack([f - best.f, (c - best.c).T]) / spans, nan=0, posinf=0, neginf=0)
+            terms = (abs(slopes[1 + self.n_ineq :]) * abs(best.x[free] / sizes[free])).sum(axis=1)
+            is_large = (
+                (abs(best.c[self.n_ineq :]) <= 1e-3 * terms) & (USUAL < SHARE_OF_LARGE * terms) & (terms < math.inf)
+            )
+        rescaled = may_rescale and self._adopt(np.where(is_large, SHARE_OF_LARGE * terms, self._small))
+        if even_if_infeasible or self._miss(best) <= 1:
+            self._offer(self._project(frame, best, sizes[free], slopes[0], slopes[1:]))
+            self._refined = self.ledger.best().x
+        return rescaled
+
+    def _project(self, frame: Frame, here: Point, sizes: Array, gradient: Array, jacobian: Array) -> Point:
+        """Newton's method with Broyden's update, which stops at the second step that brings it no closer."""
+        closest, free, failures = here, self.free, 0
+        lengths = abs(jacobian).max(axis=1)
+        weights = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 1e-300)
+
+        def distance(point: Point) -> float:
+            return float(np.max(np.r_[point.c[: self.n_ineq].clip(0), abs(point.c[self.n_ineq :])] * weights))
+
+        for count in range(STEPS):
+            if self._miss(closest) <= EXACT or failures == 2:
+                break
+            with np.errstate(all="ignore"):
+                room = (frame.lower - here.x)[free] / sizes, (frame.upper - here.x)[free] / sizes
+                step = newton_step(
+                    gradient, jacobian * weights[:, None], here.c * weights, self.n_ineq, room, count > 0
+                )
+            if step is None:
+                break
+            x = here.x.copy()
+            x[free] = np.clip(x[free] + step * sizes, frame.lower[free], frame.upper[free])
+            f, c = self.ledger.evaluate(x[None])
+            trial = Point(x, float(f[0]), c[0])
+            closest = min(closest, trial, key=self._miss)
+            with np.errstate(all="ignore"):
+                surprise = trial.c - here.c - (jacobian * step).sum(axis=1)
+                update = np.nan_to_num(np.outer(surprise, step) / (step * step).sum(), nan=0, posinf=0, neginf=0)
+                jacobian, is_closer = jacobian + update, distance(trial) < distance(here)
+            here, failures = (trial, failures) if is_closer else (here, failures + 1)
+        return closest
