@@ -8,6 +8,7 @@ from cdelab import released  # noqa: F401
 
 # Each name is imported on first use, so that the command line starts at once.
 _MODULES = {
+    "AskTell": "cdelab.user_problem.asking.ask_tell",
     "Column": "cdelab.experiments.selection",
     "Experiment": "cdelab.experiments.experiment",
     "FunctionProblem": "cdelab.user_problem.problem",

@@ -69,12 +69,12 @@ def test_nan_and_infinity_everywhere(method):
         (lambda x: math.nan, {}, False, "NaN, as x does in fun"),
         (sphere, {"eq": lambda x: [0, math.nan]}, False, "NaN, as x does in eq[1]"),
         (sphere, {"ineq": lambda x: math.inf}, False, "ineq by inf"),
-        (lambda x: math.inf, {"ineq": half_plane}, True, "fun is inf"),
+        (lambda x: math.inf, {"ineq": half_plane}, True, "fun is inf at every feasible point"),
     ]
     for fun, constraints, feasible, words in cases:
         spy = Spy(fun)
         result = run(method, spy, **constraints)
-        assert result.success is feasible and words in result.message
+        assert not result.success and words in result.message
         assert result.violation == (0 if feasible else math.inf)
         assert len(spy.points) == BUDGET and inside([*spy.points, result.x], BOX)
 
@@ -88,11 +88,12 @@ def test_odd_boxes(method, bounds):
     low, high = np.transpose(bounds)
     spy = Spy(lambda x: sphere((x - low) / np.where(high > low, high - low, 1) - 0.3 * (high > low)))
     result = run(method, spy, bounds, max_evals=2000)
-    assert result.success and len(spy.points) == 2000 and inside(spy.points, bounds)
+    assert result.success and len(spy.points) == result.nfev and inside(spy.points, bounds)
+    assert result.nfev == 1 if (low == high).all() else result.nfev > 1000
     assert result.fun == min(map(spy.function, spy.points)) < 2e-3
 
 
-def test_reversed_and_infinite_bounds_are_refused_before_any_call(method):
+def test_reversed_bounds_and_open_ones_without_a_start_are_refused_before_any_call(method):
     spy = Spy()
     for pair, words in [((2, 1), "reversed"), ((0, math.inf), "finite"), ((None, 1), "finite")]:
         with pytest.raises(InputError, match=rf"bounds\[1\].*{words}"):
@@ -200,8 +201,37 @@ def test_the_way_of_calling_does_not_change_the_result(method):
         assert same(plain, run(method, fun, ineq=half_plane, workers=pool.map))
     assert same(plain, run(method, fun, ineq=half_plane, vectorized=True))
     assert same(plain, run(method, lambda x: (fun(x), half_plane(x)), combined=True))
-    assert same(plain, cdelab.solve(cdelab.FunctionProblem(fun, BOX, ineq=half_plane), method, BUDGET, 3))
     assert not same(plain, run(method, fun, ineq=half_plane, seed=4))
+
+
+def test_minimize_begins_as_solve_does_but_repeats_no_point(method):
+    alone, steered = Spy(), Spy()
+    cdelab.solve(cdelab.FunctionProblem(alone, BOX, ineq=half_plane), method, BUDGET, 3)
+    run(method, steered, ineq=half_plane)
+    distinct = list(dict.fromkeys(map(tuple, alone.points)))
+    assert list(map(tuple, steered.points[: len(distinct)])) == distinct
+    assert len(set(map(tuple, steered.points))) == len(alone.points) == BUDGET
+
+
+def test_an_equality_is_met_exactly_in_any_units(method):
+    for unit in (1e-9, 1.0, 1e12):
+        spy = Spy()
+        result = run(method, spy, eq=lambda x, unit=unit: unit * half_plane(x))
+        assert result.success and abs(half_plane(result.x)) < 1e-12 and result.nfev == len(spy.points) <= BUDGET
+
+
+def test_open_bounds(method):
+    spy = Spy(lambda x: sphere(x - [500, -1]))
+    result = run(method, spy, [(None, None), (0, math.inf)], x0=[1, 1], max_evals=10_000)
+    assert result.x == pytest.approx([500, 0], abs=1) and np.min(spy.points, axis=0)[1] >= 0
+
+
+def test_ask_and_tell_gives_the_same_result(method):
+    search = cdelab.AskTell(BOX, n_ineq=1, method=method, max_evals=BUDGET, seed=3)
+    while not search.done:
+        X = search.ask()
+        search.tell(X, [sphere(x) for x in X], [half_plane(x) for x in X])
+    assert same(search.result(), run(method, ineq=half_plane))
 
 
 def test_calls_from_several_threads(method):

@@ -14,7 +14,8 @@ from jitcore.compiler.structs import Floats, Integers, Matrix, Struct, padded_ze
 from jitcore.run.evaluator import Evaluator, StopFlag, address_of, call_kernel, call_python
 from jitcore.run.population import Population
 from jitcore.run.problem import Array
-from jitcore.run.state import MEAN, Run, evaluate
+from jitcore.run.record import MEAN
+from jitcore.run.state import Run, evaluate
 
 Fill = Callable[[Batch, int, Any], None]  # as Caller.fill
 

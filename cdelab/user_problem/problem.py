@@ -68,6 +68,9 @@ class FunctionProblem(Problem):
     The arguments down to `eq_tolerance` are those of `minimize`. `name` labels tables and figures, `max_evals` is the
     budget of a run that names none, and `best_f` is the known optimum, for success rates. Stored runs are made again
     when the functions or any value that they read changes; change `version` when a file or program they use does.
+
+    `solve` and `run_experiment` run an algorithm as it is published: on the box as given, and with an `eq_tolerance` of
+    1e-4 unless there is another.
     """
 
     def __init__(
@@ -193,7 +196,8 @@ class FunctionProblem(Problem):
         from cdelab.user_problem.identity import Fingerprint
 
         seen = Fingerprint()
-        seen.add([fingerprint.code_version(Path(__file__).with_name(name)) for name in ("constraints.py", "kernel.py")])
+        files = ("calls.py", "constraints.py", "jitted.py", "kernel.py")  # all that f, g and h pass through
+        seen.add([fingerprint.code_version(Path(__file__).with_name(name)) for name in files])
         seen.add((self.lower, self.upper, self.integrality, self.tolerance, self.best_f, self._vectorized))
         seen.add(([tuple(call) for call in self._calls], [tuple(limits) for limits in self._ranges], self._version))
         if self._has_own_tolerances():

@@ -75,7 +75,7 @@ class Work:
             finally:
                 self._running = False
 
-        if is_all_compiled and getattr(algorithm, "compiled", True):  # no Python would run, to hear Ctrl-C
+        if is_all_compiled and algorithm.compiled:  # no Python would run, to hear Ctrl-C
             interruptibly(marked, self.stop)
         else:
             marked()

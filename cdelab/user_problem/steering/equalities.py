@@ -15,13 +15,18 @@ from cdelab.user_problem.steering.newton import newton_step
 from jitcore.run.problem import Array, Problem
 
 USUAL = Problem.tolerance
-SHARE_OF_SMALL = 1e-3  # of a small equality's scale
+SMALL = 1e-2  # an equality of a smaller scale gets the usual tolerance in units of that scale
 SHARE_OF_LARGE = 1e-7  # of a large equality's terms
 SLACK = 10  # a tolerance changes only by more than this factor, since the method must then start again
 SPACING = 1e-4  # of differences, in sizes of the variable; wide enough for single-precision output
 STEPS = 12
 EXACT, GOOD, USEFUL = 1e-8, 1e-5, 0.1  # as shares of the tolerance
 MAX_ENTRIES = 250_000  # variables times equalities; beyond it, the linear programs take minutes
+
+
+def _finite(values: Array) -> Array:
+    """NaN and infinity say nothing."""
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 class Equalities:
@@ -32,6 +37,7 @@ class Equalities:
         is_affordable = 3 * self.cost <= ledger.max_evals and len(self.free) * ledger.layout.n_eq <= MAX_ENTRIES
         self.can_refine = is_affordable and len(self.free) > 0
         self._small = np.full(ledger.layout.n_eq, USUAL)
+        self._widest = np.full(ledger.layout.n_eq, USUAL)  # as its constant term allows
         self._exact: Point | None = None
         self._floor = math.inf  # a feasible f below this is more than the band can explain
         self._refined = np.zeros(0)
@@ -86,18 +92,21 @@ class Equalities:
         with np.errstate(all="ignore"):
             change = np.max(abs(moved - h), axis=0)  # NaN, like no change at all, leaves the usual tolerance
         scale = np.where(change > 0, np.maximum(change, abs(h) / len(self.movable)), math.inf)
-        self._small = np.clip(SHARE_OF_SMALL * scale, 1e-300, USUAL)
         now = self.ledger.books.tolerances
+        is_small = scale < np.where(now < USUAL, SLACK * SMALL, SMALL)
+        self._small = np.clip(np.where(is_small, USUAL * scale, USUAL), 1e-300, self._widest)
         return self._adopt(np.where(now > USUAL, now, self._small))
 
     def refine(self, frame: Frame, sizes: Array, *, even_if_infeasible: bool, may_rescale: bool) -> bool:
-        """Widen the tolerances of large equalities, and move the best point onto h = 0.
+        """Move the best point onto h = 0. Returns whether a tolerance has changed.
 
-        Returns whether a tolerance has changed. An equality is large if its terms, slope times x, are.
+        The slopes there write each equality as a sum of terms, slope times x, that must equal a constant. Large terms
+        widen its tolerance. A small constant narrows it, if the band has lowered f by much, and if a point within the
+        narrower one is in hand.
         """
         best, free = self.ledger.best(), self.free
-        is_known = np.array_equal(best.x, self._refined) or not np.isfinite([best.f, *best.c[self.n_ineq :]]).all()
-        if not self.can_refine or is_known:
+        h = best.c[self.n_ineq :]
+        if not self.can_refine or np.array_equal(best.x, self._refined) or not np.isfinite([best.f, *h]).all():
             return False
         if self._miss(best) <= EXACT and not may_rescale:
             self._offer(best)
@@ -106,15 +115,23 @@ class Equalities:
         f, c = self.ledger.evaluate(points)
         with np.errstate(all="ignore"):
             spans = (points - best.x)[np.arange(len(free)), free] / sizes[free]
-            slopes = np.nan_to_num(np.vstack([f - best.f, (c - best.c).T]) / spans, nan=0, posinf=0, neginf=0)
-            terms = (abs(slopes[1 + self.n_ineq :]) * abs(best.x[free] / sizes[free])).sum(axis=1)
-            is_large = (
-                (abs(best.c[self.n_ineq :]) <= 1e-3 * terms) & (USUAL < SHARE_OF_LARGE * terms) & (terms < math.inf)
-            )
-        rescaled = may_rescale and self._adopt(np.where(is_large, SHARE_OF_LARGE * terms, self._small))
-        if even_if_infeasible or self._miss(best) <= 1:
-            self._offer(self._project(frame, best, sizes[free], slopes[0], slopes[1:]))
-            self._refined = self.ledger.best().x
+            slopes = _finite(np.vstack([f - best.f, (c - best.c).T]) / spans)
+            terms = slopes[1 + self.n_ineq :] * (best.x[free] / sizes[free])
+            total, constant = _finite(abs(terms).sum(axis=1)), _finite(abs(terms.sum(axis=1) - h))
+        is_large = (abs(h) <= 1e-3 * total) & (SHARE_OF_LARGE * total > USUAL)
+        rescaled = may_rescale and self._adopt(np.where(is_large, SHARE_OF_LARGE * total, self._small))
+        if not (even_if_infeasible or self._miss(best) <= 1):
+            return rescaled
+        exact = self._project(frame, best, sizes[free], slopes[0], slopes[1:])
+        if may_rescale and self._miss(exact) <= 1 and exact.f - best.f > 1e-3 * abs(exact.f):
+            now = self.ledger.books.tolerances
+            is_swallowed = (constant > 1e-3 * total) & (constant > 1e-12 * now) & (constant < 100 * now)
+            is_swallowed &= abs(exact.c[self.n_ineq :]) <= GOOD * USUAL * constant
+            self._widest = np.where(is_swallowed, np.minimum(USUAL * constant, USUAL), self._widest)
+            self._small = np.minimum(self._small, self._widest)
+            rescaled |= self._adopt(np.where(is_swallowed, self._small, now))
+        self._offer(exact)
+        self._refined = self.ledger.best().x
         return rescaled
 
     def _project(self, frame: Frame, here: Point, sizes: Array, gradient: Array, jacobian: Array) -> Point:
@@ -143,7 +160,7 @@ class Equalities:
             closest = min(closest, trial, key=self._miss)
             with np.errstate(all="ignore"):
                 surprise = trial.c - here.c - (jacobian * step).sum(axis=1)
-                update = np.nan_to_num(np.outer(surprise, step) / (step * step).sum(), nan=0, posinf=0, neginf=0)
+                update = _finite(np.outer(surprise, step) / (step * step).sum())
                 jacobian, is_closer = jacobian + update, distance(trial) < distance(here)
             here, failures = (trial, failures) if is_closer else (here, failures + 1)
         return closest

@@ -61,7 +61,7 @@ class Frames:
         spans_decades = farthest >= self.unit * np.where(self.one_sign, WIDE, WIDE_AROUND_ZERO)
         self.wide = spans_decades & ~integer & (self.one_sign | ~self.open)
         in_doubt = self.wide | (self.open & (self.size < 0.1))  # a small x0 may tell the scale, or just mean 0
-        stages = [(Scale.FINE, 0.35), (Scale.COARSE, 0.5), (Scale.FITTED, 1.0)]
+        stages = [(Scale.FINE, 0.2), (Scale.COARSE, 0.3), (Scale.FITTED, 1.0)]
         self.plan = stages if in_doubt.any() else stages[-1:]
 
     def _ranges(self, x: Array, size: Array) -> tuple[Array, Array]:

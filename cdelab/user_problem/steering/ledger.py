@@ -23,7 +23,7 @@ from jitcore.run.problem import Array
 from jitcore.run.record import MAX_FLOAT, MIN_FLOAT
 
 LONGEST_SILENCE = 10_000  # points after which Python gets a turn, and so hears Ctrl-C, even if all were repeats
-NEAR, NEAR_ON_LOG_SCALE = 1e-3, 1e-2  # shares of a variable's range, and of its value
+NEAR, NEAR_ON_LOG_SCALE = 1e-4, 1e-3  # shares of a variable's range, and of its value
 LOWER, UPPER, START = range(3)
 
 

@@ -1,0 +1,1 @@
+"""Ask and tell: the search of `minimize`, for evaluations that run elsewhere."""
