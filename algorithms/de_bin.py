@@ -13,11 +13,11 @@ Our choices: the defaults, the mean violation, the midpoint repair of bounds, an
 column is thus a loose guide only; its C04 suggests a smaller population or a lower CR.
 """
 
-from jitcore import (
-    MEAN, Parameter, Population, Run, Settings, binomial, evaluate, feasible_share, inlined, integers, log_is_due,
-    log_series, mutate, new_population, njit, random_population, repair_midpoint, replace, three_others, where,
-)  # fmt: skip
+import numpy as np
 
+from jitcore import Parameter, Run, Settings, njit, three_others
+
+TITLE = "DE/rand/1/bin"
 PARAMETERS = (
     Parameter("size", 100, "population size", 4, 100_000),
     Parameter("F", 0.5, "scale factor", 0, 2),
@@ -26,32 +26,48 @@ PARAMETERS = (
 SERIES = ("feasible_share",)
 
 
-@inlined
-def succeeds(trials: Population, pop: Population, i: int) -> bool:
-    both_feasible = (trials.v[i] == 0) & (pop.v[i] == 0)
-    return where(both_feasible, trials.f[i] <= pop.f[i], trials.v[i] <= pop.v[i])
+@njit
+def rand_1_bin(run: Run, X: np.ndarray, F: float, CR: float) -> np.ndarray:
+    """One trial for each member: mutation, repair of the bounds, and binomial crossover."""
+    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
+    U, chance = np.empty((N, D)), rng.random((N, D))
+    for i in range(N):
+        r1, r2, r3 = three_others(rng, N, i)
+        j_rand = rng.integers(D)
+        for j in range(D):
+            x = X[i, j]
+            y = X[r1, j] + F * (X[r2, j] - X[r3, j])
+            y = (x + lower[j]) / 2 if y < lower[j] else y
+            y = (x + upper[j]) / 2 if y > upper[j] else y
+            U[i, j] = y if (chance[i, j] < CR) | (j == j_rand) else x
+    return U
+
+
+@njit
+def succeeds(f_trial: float, v_trial: float, f: float, v: float) -> bool:
+    """The feasibility rules. A tie goes to the trial."""
+    return f_trial <= f if (v_trial == 0) & (v == 0) else v_trial <= v
+
+
+@njit
+def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
+    """target[i] = source[k], which takes Numba seconds to compile."""
+    for j in range(source.shape[1]):
+        target[i, j] = source[k, j]
 
 
 @njit
 def search(run: Run, p: Settings) -> None:
-    rng, size, F, CR = run.rng, p.size, p.F, p.CR
-    pop = random_population(run, size, MEAN)
-    trials, winners = new_population(run, size), integers(run, size)
+    N = p.size
+    X = run.rng.uniform(run.lower, run.upper, (N, run.dim))
+    f, v = run.evaluate(X)
 
     while run.active():
-        for i in range(size):
-            u, x = trials[i], pop[i]
-            r1, r2, r3 = three_others(rng, size, i)
-            mutate(u, pop[r1], F, pop[r2], pop[r3])
-            binomial(run, u, x, CR)
-            repair_midpoint(run, u, x)
-        evaluate(run, trials, MEAN)
-
-        count = 0
-        for i in range(trials.size):  # listed first, since a branch on success is hard to predict
-            winners[count] = i
-            count += succeeds(trials, pop, i)
-        for k in range(count):
-            replace(pop, winners[k], trials, winners[k])
-        if log_is_due(run):
-            log_series(run, (feasible_share(pop),))
+        U = rand_1_bin(run, X, p.F, p.CR)
+        f_trial, v_trial = run.evaluate(U)
+        for i in range(N):
+            if succeeds(f_trial[i], v_trial[i], f[i], v[i]):
+                copy_row(X, i, U, i)
+                f[i], v[i] = f_trial[i], v_trial[i]
+        if run.log_is_due():
+            run.log(np.sum(v == 0) / N)

@@ -22,15 +22,11 @@ target. ignore_constraints=true tests that reading: it compares by f alone, and 
 
 import math
 
-from jitcore import (
-    LARGEST, MEAN, Parameter, Population, Run, Settings, Vector, binomial, evaluate, feasible_share, floats, highest,
-    inlined, log_is_due, log_series, maximum, minimum, mutate, new_population, njit, power, random_population, rank_by,
-    relaxed, replace, report_own_answer, three_others, uniform, where,
-)  # fmt: skip
-from jitcore.compiler.hints import blocks
-from jitcore.compiler.words import uniform_lanes
-from jitcore.compiler.structs import as_vector
+import numpy as np
 
+from jitcore import LARGEST, Parameter, Run, Settings, best_first, njit, power, three_others
+
+TITLE = "SajDE"
 PARAMETERS = (
     Parameter("size", 100, "population size", 4, 100_000),
     Parameter("F_chance", 0.1, "chance of drawing a new F", 0, 1),
@@ -50,61 +46,109 @@ SERIES = ("feasible_share", "epsilon")
 
 
 @njit
-def quantile_rank(pop: Population, share: float) -> int:
-    return max(1, math.ceil(share * pop.size - 1e-9))
+def quantile_rank(N: int, share: float) -> int:
+    return max(1, math.ceil(share * N - 1e-9))
 
 
 @njit
-def adapt_level(pop: Population, level: float, p: Settings) -> float:
+def largest_finite(v: np.ndarray) -> float:
+    """LARGEST and above stand for infinity and NaN, which must set no scale."""
+    largest = 0.0
+    for value in v:
+        largest = max(largest, value if value < LARGEST else 0.0)
+    return largest
+
+
+@njit
+def adapt_level(v: np.ndarray, level: float, p: Settings) -> float:
+    """The level falls while the watched quantile of the violations is well below it."""
     well_below = 0
-    for i in range(pop.size):
-        well_below += p.margin * pop.v[i] < level
-    return p.shrink * level if well_below >= quantile_rank(pop, p.watched_quantile) else level
+    for value in v:
+        well_below += p.margin * value < level
+    return p.shrink * level if well_below >= quantile_rank(len(v), p.watched_quantile) else level
 
 
-@inlined
-def clip_or_reflect(run: Run, u: Vector, clip_chance: float) -> None:
-    lower, upper = as_vector(run.lower), as_vector(run.upper)
-    for j in blocks(u):
-        inside = minimum(maximum(u[j], lower[j]), upper[j])
-        u[j] = where(uniform_lanes(run.rng) < clip_chance, inside, 2.0 * inside - u[j])
+@njit
+def draw_parameters(
+    run: Run, member_F: np.ndarray, member_CR: np.ndarray, p: Settings
+) -> tuple[np.ndarray, np.ndarray]:
+    """jDE's self-adaptation: a trial inherits its parent's F and CR, or now and then draws new ones."""
+    rng, F, CR = run.rng, member_F.copy(), member_CR.copy()
+    for i in range(len(F)):
+        if rng.random() < p.F_chance:
+            F[i] = p.F_low + (p.F_high - p.F_low) * rng.random()
+        if rng.random() < p.CR_chance:
+            CR[i] = rng.random()
+    return F, CR
+
+
+@njit
+def rand_1_bin(run: Run, X: np.ndarray, F: np.ndarray, CR: np.ndarray) -> np.ndarray:
+    """One trial for each member: mutation and binomial crossover."""
+    rng, (N, D) = run.rng, X.shape
+    U, chance = np.empty((N, D)), rng.random((N, D))
+    for i in range(N):
+        r1, r2, r3 = three_others(rng, N, i)
+        F_i, CR_i, j_rand = F[i], CR[i], rng.integers(D)
+        for j in range(D):
+            x = X[i, j]
+            y = X[r1, j] + F_i * (X[r2, j] - X[r3, j])
+            U[i, j] = y if (chance[i, j] < CR_i) | (j == j_rand) else x
+    return U
+
+
+@njit
+def clip_or_reflect(run: Run, U: np.ndarray, clip_chance: float) -> None:
+    """A coordinate outside the box is put on the bound, or mirrored in it."""
+    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, U.shape
+    for i in range(N):
+        outside = 0
+        for j in range(D):
+            outside += (U[i, j] < lower[j]) | (U[i, j] > upper[j])
+        for j in range(D if outside else 0):  # most trials are inside, and need no random numbers
+            bound = min(max(U[i, j], lower[j]), upper[j])
+            U[i, j] = bound if rng.random() < clip_chance else 2 * bound - U[i, j]
+
+
+@njit
+def succeeds(f_trial: float, v_trial: float, f: float, v: float, epsilon: float) -> bool:
+    """Violations up to epsilon count as none. A tie keeps the parent."""
+    return f_trial < f if (v_trial <= epsilon) & (v <= epsilon) else v_trial < v
+
+
+@njit
+def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
+    """target[i] = source[k], which takes Numba seconds to compile."""
+    for j in range(source.shape[1]):
+        target[i, j] = source[k, j]
 
 
 @njit
 def search(run: Run, p: Settings) -> None:
-    rng, size = run.rng, p.size
-    pop = random_population(run, size, MEAN)
-    trials = new_population(run, size)
-    member_F, member_CR, F, CR = floats(run, size), floats(run, size), floats(run, size), floats(run, size)
-    for i in range(size):
-        member_F[i], member_CR[i] = 0.5, 0.9
-    level = pop.v[rank_by(pop, pop.v)[quantile_rank(pop, p.epsilon_quantile) - 1]]
-    level = min(level, highest(pop.v, pop.size))  # members with a NaN stay above it
-    t, Tc = 0, p.epsilon_end * (run.max_evals // size)
+    N = p.size
+    X = run.rng.uniform(run.lower, run.upper, (N, run.dim))
+    f, v = run.evaluate(X)
+    member_F, member_CR = np.full(N, 0.5), np.full(N, 0.9)
+    level = min(v[best_first(v)[quantile_rank(N, p.epsilon_quantile) - 1]], largest_finite(v))
+    t, Tc = 0, p.epsilon_end * (run.max_evals // N)
 
     while run.active():
         if 0 < t < Tc:
-            level = adapt_level(pop, level, p)
+            level = adapt_level(v, level, p)
         epsilon = level * power(1 - t / Tc, p.cp) if t < Tc else 0.0
-        for i in range(size):
-            F[i] = where(uniform(rng) < p.F_chance, p.F_low + (p.F_high - p.F_low) * uniform(rng), member_F[i])
-            CR[i] = where(uniform(rng) < p.CR_chance, uniform(rng), member_CR[i])
-            r1, r2, r3 = three_others(rng, size, i)
-            mutate(trials[i], pop[r1], F[i], pop[r2], pop[r3])
-            binomial(run, trials[i], pop[i], CR[i])
-            clip_or_reflect(run, trials[i], p.clip_chance)
-        evaluate(run, trials, MEAN)
+        F, CR = draw_parameters(run, member_F, member_CR, p)
+        U = rand_1_bin(run, X, F, CR)
+        clip_or_reflect(run, U, p.clip_chance)
+        f_trial, v_trial = run.evaluate(U)
 
-        for i in range(trials.size):
-            trial_v, parent_v = relaxed(trials.v[i], epsilon), relaxed(pop.v[i], epsilon)
-            by_f = p.ignore_constraints | ((trial_v == 0) & (parent_v == 0))
-            if where(by_f, trials.f[i] < pop.f[i], trial_v < parent_v):
-                member_F[i], member_CR[i] = F[i], CR[i]
-                replace(pop, i, trials, i)
+        for i in range(N):
+            if succeeds(f_trial[i], v_trial[i], f[i], v[i], math.inf if p.ignore_constraints else epsilon):
+                copy_row(X, i, U, i)
+                f[i], v[i], member_F[i], member_CR[i] = f_trial[i], v_trial[i], F[i], CR[i]
         t += 1
-        if log_is_due(run):
-            log_series(run, (feasible_share(pop), epsilon))
+        if run.log_is_due():
+            run.log(np.sum(v == 0) / N, epsilon)
 
-    least = rank_by(pop, pop.f)[0]
-    if p.ignore_constraints and pop.size > 0 and abs(pop.f[least]) < LARGEST and pop.v[least] < LARGEST:
-        report_own_answer(run, pop.f[least], pop.v[least])
+    least = best_first(f)[0]
+    if p.ignore_constraints and abs(f[least]) < LARGEST and v[least] < LARGEST:
+        run.report_own_answer(f[least], v[least])

@@ -18,12 +18,11 @@ Doubts:
 UDE's own answer is its least penalised member, even if that is infeasible. Runs record it as `own_fun`.
 """
 
-from jitcore import (
-    SUM, UNDEFINED, Floats, Parameter, Population, Rng, Run, Settings, Vector, append, below, binomial, evaluate,
-    feasible_share, floats, gather, inlined, log_is_due, log_series, matrix, mutate, mutate_twice, nearest_whole,
-    new_population, njit, other, random_population, rank_by, replace, report_own_answer, roulette, uniform, where,
-)  # fmt: skip
+import numpy as np
 
+from jitcore import SUM, UNDEFINED, Parameter, Run, Settings, best_first, njit, other
+
+TITLE = "UDE"
 PARAMETERS = (
     Parameter("size", 100, "population size", 20, 100_000),
     Parameter("top_share", 0.5, "share of the population that tries every strategy", 0, 1),
@@ -41,85 +40,133 @@ SERIES = ("feasible_share", "q1", "q2", "q3")
 RAND, CURRENT_TO_RAND, CURRENT_TO_PBEST = range(3)
 
 
-@inlined
-def ranked(rng: Rng, n: int, i: int, a: int) -> int:
+@njit
+def plan_trials(run: Run, N: int, top: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each trial's parent and strategy: all three for each top member, then one by `weights` for each other."""
+    parent, strategy = np.empty(N + 2 * top, np.int64), np.empty(N + 2 * top, np.int64)
+    for n in range(3 * top):
+        parent[n], strategy[n] = n // 3, n % 3
+    for n in range(3 * top, N + 2 * top):
+        mark = run.rng.random() * (weights[0] + weights[1] + weights[2])
+        parent[n], strategy[n] = n - 2 * top, int(mark >= weights[0]) + int(mark >= weights[0] + weights[1])
+    return parent, strategy
+
+
+@njit
+def ranked(run: Run, n: int, i: int, a: int) -> int:
     """A rank other than i and a, drawn in proportion to n - 1 - rank. The less of two draws has that law."""
     while True:
-        first, second = below(rng, n), below(rng, n - 1)
-        pick = min(first, second + (second >= first))
+        first, second = run.rng.integers(n), run.rng.integers(n - 1)
+        pick = min(first, second + int(second >= first))
         if (pick != i) & (pick != a):
             return pick
 
 
-@inlined
-def build_trial(run: Run, u: Vector, pop: Population, i: int, k: int, p: Settings) -> None:
-    """The population is sorted, so an index is a rank. `evaluate` clips the trial to the box."""
-    rng, x, reach = run.rng, pop[i], nearest_whole(p.ranked_share * pop.size)
-    first_pair = uniform(rng) < 0.5
-    F, CR = where(first_pair, p.F1, p.F2), where(first_pair, p.CR1, p.CR2)
-    if k == CURRENT_TO_PBEST:
-        a = other(rng, max(2, nearest_whole((p.elite_low + (p.elite_high - p.elite_low) * uniform(rng)) * pop.size)), i)
-    else:
-        a = ranked(rng, reach, i, i)
-    b = ranked(rng, reach, i, a)
-    c = other(rng, pop.size, i, a, b)
-    if k == RAND:
-        mutate(u, pop[a], F, pop[b], pop[c])
-    else:
-        mutate_twice(u, x, F, pop[a], x, F, pop[b], pop[c])
-    if k != CURRENT_TO_RAND:
-        binomial(run, u, x, CR)
-
-
-@inlined
-def merit(pop: Population, i: int, p: Settings) -> float:
-    return pop.f[i] + p.penalty * pop.v[i]
+@njit
+def make_trials(run: Run, X: np.ndarray, parent: np.ndarray, strategy: np.ndarray, p: Settings) -> np.ndarray:
+    """The population is sorted, so an index is a rank. `run.evaluate` clips the trials to the box."""
+    rng, (N, D) = run.rng, X.shape
+    U, chance, reach = np.empty((len(parent), D)), rng.random((len(parent), D)), int(p.ranked_share * N + 0.5)
+    for n in range(len(parent)):
+        i, k = parent[n], strategy[n]
+        F, CR = (p.F1, p.CR1) if rng.random() < 0.5 else (p.F2, p.CR2)
+        if k == CURRENT_TO_PBEST:
+            a = other(rng, max(2, int(rng.uniform(p.elite_low, p.elite_high) * N + 0.5)), i)
+        else:
+            a = ranked(run, reach, i, i)
+        b = ranked(run, reach, i, a)
+        c = other(rng, N, i, a, b)
+        base = a if k == RAND else i  # with a as the base, the first difference vanishes: that is rand/1
+        CR, j_rand = 1.0 if k == CURRENT_TO_RAND else CR, rng.integers(D)  # current-to-rand has no crossover
+        for j in range(D):
+            x = X[i, j]
+            y = X[base, j] + F * (X[a, j] - X[base, j]) + F * (X[b, j] - X[c, j])
+            U[n, j] = y if (chance[n, j] < CR) | (j == j_rand) else x
+    return U
 
 
 @njit
-def keep_least_penalised(run: Run, pop: Population, pool: Population, merits: Floats, p: Settings) -> None:
-    for i in range(pool.size):
-        merits[i] = merit(pool, i, p)
-    gather(pop, pool, rank_by(pool, merits), min(p.size, pool.size))
-    if 0 < pop.size and pop.f[0] < UNDEFINED:
-        report_own_answer(run, pop.f[0], pop.v[0] / max(run.n_ineq + run.n_eq, 1))
+def merit(f: float, v: float, p: Settings) -> float:
+    return f + p.penalty * v
+
+
+@njit
+def choose_children(
+    f_trial: np.ndarray, v_trial: np.ndarray, N: int, top: int, wins: np.ndarray, p: Settings
+) -> np.ndarray:
+    """Each member's child. A top member takes the best of its three trials, whose strategy gets a win."""
+    child = np.empty(N, np.int64)
+    for i in range(N):
+        n = 3 * i if i < top else i + 2 * top
+        if i < top:
+            for rival in (n + 1, n + 2):
+                n = rival if merit(f_trial[rival], v_trial[rival], p) < merit(f_trial[n], v_trial[n], p) else n
+            wins[n - 3 * i] += 1
+        child[i] = n
+    return child
+
+
+@njit
+def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
+    """target[i] = source[k], which takes Numba seconds to compile."""
+    for j in range(source.shape[1]):
+        target[i, j] = source[k, j]
+
+
+@njit
+def survivors(
+    X: np.ndarray,
+    f: np.ndarray,
+    v: np.ndarray,
+    U: np.ndarray,
+    f_trial: np.ndarray,
+    v_trial: np.ndarray,
+    child: np.ndarray,
+    p: Settings,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The least penalised N of the parents and their children, best first."""
+    N = len(X)
+    merits = np.empty(2 * N)
+    for i, n in enumerate(child):
+        merits[i], merits[N + i] = merit(f[i], v[i], p), merit(f_trial[n], v_trial[n], p)
+    X_next, f_next, v_next = np.empty(X.shape), np.empty(N), np.empty(N)
+    for i, k in enumerate(best_first(merits, None, N)):
+        if k < N:
+            copy_row(X_next, i, X, k)
+            f_next[i], v_next[i] = f[k], v[k]
+        else:
+            copy_row(X_next, i, U, child[k - N])
+            f_next[i], v_next[i] = f_trial[child[k - N]], v_trial[child[k - N]]
+    return X_next, f_next, v_next
 
 
 @njit
 def search(run: Run, p: Settings) -> None:
-    rng, N, top = run.rng, p.size, int(p.top_share * p.size)
-    pop = random_population(run, N, SUM)
-    trials, pool, merits = new_population(run, N + 2 * top), new_population(run, 2 * N), floats(run, 2 * N)
-    wins, recent_wins, weights = matrix(run, p.window, 3), floats(run, 3), floats(run, 3)
-    pool.size = 0
-    append(pool, pop)
-    keep_least_penalised(run, pop, pool, merits, p)
-    t = 0
+    N, top = p.size, int(p.top_share * p.size)
+    X = run.rng.uniform(run.lower, run.upper, (N, run.dim))
+    f, v = run.evaluate(X, SUM)
+    order = best_first(f + p.penalty * v)
+    X, f, v = X[order], f[order], v[order]
+    wins, recent_wins, weights, t = np.zeros((p.window, 3)), np.zeros(3), np.zeros(3), 0
 
     while run.active():
+        row = t % p.window  # `wins` is a ring over the window's generations, and `recent_wins` is its sum
         for k in range(3):
             weights[k] = recent_wins[k] if t >= p.window and top > 0 else 1.0
-            recent_wins[k] -= wins[t % p.window, k]
-            wins[t % p.window, k] = 0
-        for n in range(trials.size):  # three trials for each top member, then one for each of the others
-            i, k = (n // 3, n % 3) if n < 3 * top else (n - 2 * top, roulette(rng, weights))
-            build_trial(run, trials[n], pop, i, k, p)
-        evaluate(run, trials, SUM)
+            recent_wins[k], wins[row, k] = recent_wins[k] - wins[row, k], 0.0
+        parent, strategy = plan_trials(run, N, top, weights)
+        U = make_trials(run, X, parent, strategy, p)
+        f_trial, v_trial = run.evaluate(U, SUM)
 
-        pool.size = n = 0
-        append(pool, pop)
-        while n < trials.size:
-            child, tried = n, 3 if n < 3 * top else 1
-            for rival in range(n + 1, min(n + tried, trials.size)):
-                child = where(merit(trials, rival, p) < merit(trials, child, p), rival, child)
-            if tried == 3:
-                wins[t % p.window, child - n] += 1
-                recent_wins[child - n] += 1
-            replace(pool, pool.size, trials, child)
-            pool.size, n = pool.size + 1, n + tried
-        keep_least_penalised(run, pop, pool, merits, p)
+        child = choose_children(f_trial, v_trial, N, top, wins[row], p)
+        for k in range(3):
+            recent_wins[k] += wins[row, k]
+        X, f, v = survivors(X, f, v, U, f_trial, v_trial, child, p)
 
         t += 1
-        if log_is_due(run):
+        if run.log_is_due():
             total = weights[0] + weights[1] + weights[2]
-            log_series(run, (feasible_share(pop), weights[0] / total, weights[1] / total, weights[2] / total))
+            run.log(np.sum(v == 0) / N, weights[0] / total, weights[1] / total, weights[2] / total)
+
+    if f[0] < UNDEFINED:
+        run.report_own_answer(f[0], v[0] / max(run.n_ineq + run.n_eq, 1))

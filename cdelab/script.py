@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from cdelab.experiments.experiment import Experiment, check_size, print_failures
+from cdelab.analysis.comparison import find_control
+from cdelab.experiments.experiment import Experiment, Mode, check_size, count_jobs, print_failures
 from cdelab.experiments.folder import check_report_files, make_folder
 from cdelab.experiments.results import Results
-from cdelab.experiments.selection import Sweeps, read_number, select_columns, select_problems
+from cdelab.experiments.selection import Column, Sweeps, read_number, select_columns, select_problems
 from cdelab.experiments.settings import LIMITS
+from cdelab.outputs import drawing
 from cdelab.outputs.run_files import write_report
 
 
@@ -17,18 +20,21 @@ def run_experiment(
     algorithms: Any,
     problems: Any = "all",
     *,
-    suite: str = "cec2017",
+    suite: str | Path = "cec2017",
     dims: Any = None,
     runs: int = 5,
     max_evals: int | None = None,
     sweeps: Sweeps = (),
     instance: str | int = "auto",
     seed: int = 0,
+    control: str | None = None,
+    published: str | Path | Iterable[str | Path] = (),
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | Path = "results",
     report: bool = True,
     progress: bool = True,
+    debug: bool = False,
 ) -> Results:
     """Run each algorithm `runs` times on each problem, as the command line does, and return the results as arrays.
 
@@ -36,8 +42,13 @@ def run_experiment(
     `suite` (at `dims`, by default 30), and `Problem` objects. `sweeps` is like {"slshade-pps.alpha": [10, 20]}.
     Runs that the store under `out` already holds are not made again. With `report`, `out` also gets runs.csv, the
     tables, the figures and report.html. Runs that raise are printed, and listed in `failures` of the results.
+
+    The tables test every column against `control`, by default the first, and quote the means in `published`: CSV files,
+    or tables such as "aga-pps:1". With `debug` the runs are made uncompiled and one by one, nothing is stored or
+    written, and the first exception is raised.
     """
-    runs = read_number("runs", runs, *LIMITS["runs"])
+    report = report and not debug
+    runs, jobs = read_number("runs", runs, *LIMITS["runs"]), count_jobs(jobs)
     if report:
         check_report_files(out)
     experiment = Experiment(out, seed)
@@ -48,10 +59,24 @@ def run_experiment(
         for problem in chosen:
             for run in range(1, runs + 1):
                 experiment.add(column, problem, run, max_evals)
-    results = experiment.run(jobs, scheduler, progress)
+    if control is not None:
+        check_control(control, columns)
+    quoted = []
+    if published:
+        from cdelab.papers.published.quoting import read_published
+
+        quoted = read_published(published, experiment.cases)
+    with Mode(debug, lambda: drawing.start(jobs) if report else None).applied():
+        results = experiment.run(jobs, scheduler, progress)
     print_failures(results.failures)
     if report:
         names = ", ".join(dict.fromkeys(problem.name for problem in chosen))
         shown = {"made by": "cdelab.run_experiment", "problems": names, "runs": str(runs), "seed": str(seed)}
-        write_report(results, make_folder(out), shown)
+        write_report(results, make_folder(out), shown, control=control, published=quoted, jobs=jobs)
     return results
+
+
+def check_control(name: str, columns: Sequence[Column], rivals: Sequence[str] = ()) -> None:
+    """Refuse now a control that the report would not find. It may be a label, or an algorithm's title."""
+    labels = {column.algorithm.title: column.label for column in columns if column.label == column.algorithm.name}
+    find_control(labels.get(name, name), [*(column.label for column in columns), *rivals])

@@ -4,7 +4,10 @@ import csv
 import dataclasses
 import html
 import re
+import runpy
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -16,6 +19,7 @@ from cdelab.solving import registry
 from jitcore.suites import instances
 
 SMALL = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--runs", 2, "--max-evals", 500, "--instance", 0)
+SMALL += ("--jobs", 1)
 
 
 def rows(out="results"):
@@ -26,7 +30,7 @@ def test_a_whole_job_with_a_rival_and_the_command_that_remakes_it(command, monke
     status, printed, errors = command(*SMALL, "--out", "first", report=True)
     assert status == 0 and "lshade44" in printed and str(Path("first", "report.html")) in printed
     assert "2/2 runs" in errors and "left" in errors
-    assert {path.suffix for path in Path("first/figures").iterdir()} == {".png", ".pdf"}
+    assert {path.suffix for path in Path("first/figures").iterdir()} == {".png", ".pdf", ".tex"}
 
     (entry,) = Path("first/competition").glob("*/lshade44")
     assert "lshade44 (rival)" in command(*SMALL, "--rival", entry, "--out", "my results", report=True)[1]
@@ -89,6 +93,100 @@ def test_each_rival_gets_its_convention_of_violation(command, monkeypatch, words
     assert asked == list(zip("ab", each, strict=True))
 
 
+@pytest.fixture(params=["present", "released"])
+def script(request, monkeypatch):
+    """The command with today's run_all.py, and with a user's copy of the first one."""
+    if request.param == "released":
+        copy = runpy.run_path(str(Path(__file__).parent / "data" / "first_run_all.py"))
+        monkeypatch.setattr(run_all, "main", copy["main"])
+
+
+def test_the_control_and_published_means_reach_the_report(command, script, monkeypatch, tmp_path):
+    (tmp_path / "smith.csv").write_text("problem,mean\nC01,1.5\n")
+    job = (*SMALL, "--algorithms", "lshade44,ude", "--control", "UDE", "--published", "smith.csv", "--jobs", 1)
+    assert command(*job, "--control", "ud")[0] == command(*job, "--published", "jones.csv")[0] == 2
+    assert not (tmp_path / "results").exists()
+    given = {}
+    monkeypatch.setattr("cdelab.outputs.write_outputs", lambda *_, **choices: given.update(choices) or "")
+    monkeypatch.setattr(sys, "argv", ["run_all.py", *map(str, job)])
+    assert run_all.main() == 0
+    assert (given["control"], given["jobs"], len(given["published"])) == ("UDE", 1, 1)
+    assert "--control UDE --published smith.csv" in given["command"] and "debug" not in given["command"]
+
+    given.clear()
+    job = dict(problems=1, dims=10, runs=2, max_evals=500, instance=0, jobs=1)
+    cdelab.run_experiment("lshade44,ude", control="ude", published=tmp_path / "smith.csv", **job)
+    assert given["control"] == "ude" and "smith" in given["published"][0].label
+    for bad in ({"control": "ud"}, {"published": "jones.csv"}):
+        with pytest.raises(cdelab.InputError, match="ud|jones"):
+            cdelab.run_experiment("lshade44,ude", out="other", **job, **bad)
+    assert not (tmp_path / "other").exists()
+
+
+def test_a_rival_can_be_the_control(command, monkeypatch):
+    monkeypatch.setattr("cdelab.competition.rivals.read_rival", lambda path, *_: (path, {}))
+    assert command(*SMALL, "--rival", "lshade44", "--control", "lshade44 (rival)")[0] == 0
+    assert "Choose from lshade44, RDE26" in command(*SMALL, "--rival", "RDE26", "--control", "nobody")[2]
+
+
+DEBUGGED = """import threading
+
+import numpy as np
+
+from jitcore import njit
+
+
+@njit
+def search(run, p):
+    while run.active():
+        X = run.lower + run.rng.random((10, run.dim)) * (run.upper - run.lower)
+        f, v = run.evaluate(X)
+"""
+
+
+def test_debug_repeats_the_stored_runs_in_the_main_thread_and_writes_nothing(command, script, tmp_path):
+    (tmp_path / "mine.py").write_text(DEBUGGED)
+    job = (*SMALL, "--algorithms", "mine.py", "--jobs", 1)
+    assert command(*job)[0] == 0
+    files = {path: path.read_bytes() for path in Path("results").iterdir()}
+    lines = [
+        f"mine on C01, D = 10, run {r['run']}, seed {r['seed']}: f = {r['fun']}, violation = {r['violation']}"
+        for r in rows()
+    ]
+    status, printed, errors = command(*job, "--debug")
+    assert status == 0 and printed.splitlines() == lines and "%" not in errors
+    assert {path: path.read_bytes() for path in Path("results").iterdir()} == files
+
+    (tmp_path / "mine.py").write_text(DEBUGGED + "    print(threading.current_thread().name)\n")
+    assert command(*job, "--debug", "--out", "other")[1].split("\n")[:2] == ["MainThread", lines[0]]
+    results = cdelab.run_experiment("mine.py", 1, dims=10, runs=2, max_evals=500, instance=0, out="other", debug=True)
+    cell, stored = (found.cell("mine", results.cases[0]) for found in (results, cdelab.load_experiment("results")))
+    assert (cell.x() == stored.x()).all() and (cell.traces().fun == stored.traces().fun).all()
+    assert not (tmp_path / "other").exists()
+
+
+@pytest.mark.parametrize(("slip", "error"), [("f[10] = 0", "IndexError"), ("run.evaluate(X[:, :3])", "coordinates")])
+def test_debug_ends_at_the_first_exception_with_the_users_line(command, tmp_path, slip, error):
+    (tmp_path / "mine.py").write_text(f"{DEBUGGED}        {slip}\n")
+    status, printed, errors = command(*SMALL, "--algorithms", "mine.py", "--debug")
+    assert (status, printed, errors.count("Traceback")) == (1, "", 1) and error in errors
+    assert 'mine.py", line 13, in search' in errors.partition("File ")[2].splitlines()[0]
+    assert "Raised in mine on C01, D = 10, run 1, seed" in errors
+
+
+def test_debug_stops_at_a_breakpoint(tmp_path):
+    (tmp_path / "mine.py").write_text(f"{DEBUGGED}        breakpoint()\n")
+    job = [sys.executable, run_all.__file__, *map(str, SMALL), "--algorithms", "mine.py", "--debug"]
+    done = subprocess.run(job, cwd=tmp_path, input="p X.shape\nq\ny\n", capture_output=True, text=True, timeout=300)
+    assert "(10, 10)" in done.stdout and "Traceback" not in done.stderr and done.returncode != 0
+
+
+def test_numba_disable_jit_gets_one_line_that_points_to_debug(spawn):
+    process = spawn(run_all.__file__, *SMALL, env={"NUMBA_DISABLE_JIT": "1"})
+    errors = process.communicate()[1]
+    assert process.returncode == 2 and errors.count("\n") == 1 and "--debug" in errors
+
+
 BAD_INPUT = {
     "--algorithms slshade-ps": "did you mean 'slshade-pps'",
     "--algorithms missing.py": "does not exist",
@@ -127,6 +225,12 @@ BAD_INPUT = {
     "--rival-violation sum": "name those with --rival",
     "--rival taken --rival-violation sum,mean": "one for each --rival",
     "--rival taken --rival-violation total": "must be one of",
+    "--control lshade4": "did you mean 'lshade44'",
+    "--published missing.csv": "missing.csv",
+    "--published aga-pps:99": "unknown table",
+    "--suite missing.py": "leave out --dims",
+    "--debug --paper armor": "--debug --algorithms NAME",
+    "--debug --scheduler elsewhere": "leave out --scheduler",
     "--out taken": "a file is in the way",
     "--out taken/below": "a file is in the way",
     "--out ''": "--out is empty",
@@ -147,7 +251,11 @@ def test_bad_input_gets_one_line_before_any_work(command, tmp_path, flags):
 def test_a_file_that_does_not_compile_stops_everything_before_any_run(command, my_search, tmp_path, stored_runs):
     my_search.write_text(my_search.read_text(encoding="utf-8").replace("p.risk", "p.rsik"))
     status, _, errors = command(*SMALL, "--algorithms", f"lshade44,{my_search}")
-    assert status == 2 and "my_search.py does not compile" in errors and "did you mean 'risk'" in errors
+    assert (
+        status == 2
+        and re.search(r"my_search.py, line \d+ does not compile", errors)
+        and "did you mean 'risk'" in errors
+    )
     assert stored_runs(tmp_path / "results") == 0
 
 

@@ -1,15 +1,15 @@
 """A real Dask scheduler and two worker processes, on loopback."""
 
-import pickle
+import importlib
 import socket
 import subprocess
+import sys
 import threading
 
 import pytest
 
 import cdelab
-from cdelab.experiments import cluster, parcels
-from cdelab.solving import registry
+from cdelab.experiments import cluster
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
 
@@ -22,7 +22,7 @@ def scheduler():
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(
-    scheduler, spawn, command, my_search, tmp_path, stored_runs
+    scheduler, spawn, command, my_search, tmp_path, stored_runs, monkeypatch
 ):
     """The workers can import neither the user's files nor the lambdas, and are told of no instance data."""
     job = ("--algorithms", f"lshade44,{my_search}", "--problems", "1,6", "--dims", 10, "--max-evals", 10_000)
@@ -54,6 +54,14 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(
     cell = there.cell("lshade44", there.case("own"))
     assert cell.fun[0] == cdelab.solve(own, "lshade44", seed=int(cell.seed[0])).fun
 
+    monkeypatch.syspath_prepend(tmp_path)  # the worker can import from there too, and stays up while the module changes
+    for height in (1, 22):
+        (tmp_path / "edited_model.py").write_text(f"def cost(x):\n    return {height}\n")
+        problem = cdelab.FunctionProblem(importlib.import_module("edited_model").cost, [(-1, 1)] * 2, max_evals=50)
+        there = cdelab.run_experiment("lshade44", problem, runs=1, scheduler=address, out="remote", report=False)
+        del sys.modules["edited_model"]
+        assert there.cell("lshade44", there.case("cost")).fun[0] == height
+
 
 def test_losing_the_scheduler_ends_the_command(scheduler, command, monkeypatch):
     collect = cluster.ClusterRunner.collect
@@ -77,9 +85,3 @@ def test_an_address_where_nothing_listens(command, monkeypatch):
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
         status, _, errors = command("--problems", 1, "--instance", 0, "--scheduler", address)
     assert status == 2 and f"no Dask scheduler answers at --scheduler {address}" in errors
-
-
-def test_a_worker_with_other_code_refuses():
-    parcel = pickle.loads(parcels.pack_algorithm(registry.load("lshade44")))._replace(code_version="another")
-    with pytest.raises(RuntimeError, match="differs on a worker"):
-        parcel.open()

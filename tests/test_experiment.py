@@ -189,9 +189,21 @@ def test_the_examples_in_the_docs(tmp_path, monkeypatch):
     names = {}
     for page in ("experiments.md", "store.md"):
         text = (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8")
-        exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+        examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+        exec("".join(examples[:2]) if page == "experiments.md" else examples[0], names)
+    assert names["PROBLEMS"][0].name == "disc"
     names["db"].close()
     results = names["results"]
     assert results.columns == ["slshade-pps alpha=10", "slshade-pps alpha=20", "lshade44"]
     points = [results.cell(column, case).x() for column in results.columns for case in results.cases]
     assert names["x"].tolist() in np.concatenate(points).tolist()
+
+
+def test_a_problem_that_changes_after_it_was_added_is_run_again(tmp_path):
+    offset = np.zeros(1)
+    problem = cdelab.FunctionProblem(lambda x: x[0] + offset[0], [(0, 1)], name="offset")
+    experiment = cdelab.Experiment(tmp_path)
+    experiment.add(cdelab.Column.of("lshade44"), problem, 1, 50)
+    for offset[0] in (10, 20, 0):
+        results = experiment.run(jobs=1, progress=False)
+        assert offset[0] <= results.cell("lshade44", results.cases[0]).fun[0] <= offset[0] + 1

@@ -25,7 +25,7 @@ ALL = [module.PAPER for module in (aga_pps, slshade_pps, apde_ns, armor)]
 @pytest.fixture
 def unsaved(monkeypatch):
     """Figures are drawn but not rendered, which is slow."""
-    monkeypatch.setattr(plots, "save", lambda figure, path: path.write_bytes(b"picture"))
+    monkeypatch.setattr(plots.canvas, "png_and_bare_pdf", lambda figure: (b"png", b"pdf"))
 
 
 def rows(path):
@@ -104,8 +104,11 @@ def test_the_published_evaluations_give_the_published_acceleration_rates(table, 
         ("g01", [130_000, 131_000] * 24 + [0, 0], "better"),  # 48 of 50 is not significantly fewer than 50
         ("g01", [150_000, 151_000] * 25, "worse"),
         ("g01", [0] * 50, "worse"),
-        ("g19", [0] * 50, "agrees"),  # nor did any published run succeed
-        ("g19", [200_000] + [0] * 49, "better"),
+        ("g01", [138_000] * 40 + [0] * 10, "worse"),  # as fast, but significantly less often
+        ("g01", [100_000] * 49 + [2_000_000], "better"),  # one wild run brings the means together, but not the median
+        ("g19", [0] * 50, "not comparable"),  # nor did any published run succeed
+        ("g19", [200_000] + [0] * 49, "not comparable"),
+        ("g19", [200_000] * 10 + [0] * 40, "better"),
         ("g20", [0] * 50, ""),
     ],
 )
@@ -115,12 +118,30 @@ def test_verdicts_on_evaluations(name, successes, expected):
     assert [cell.verdict for cell in verdicts.judge("armor", "I", grid, verdicts.TO_SUCCESS)] == [expected]
 
 
-def test_only_infeasible_published_runs_are_not_comparable_on_cec2010():
+def test_only_an_unknown_share_of_infeasible_runs_is_not_comparable_on_cec2010():
     grid = grid_of(armor.CEC2010[10]._replace(problems="11,12,17"), lambda *_: Cell.from_arrays([999] * 25, [0] * 25))
     assert verdicts.by_column(verdicts.judge("armor", "IV", grid)) == {
-        ("IV", "DE1"): {"C11": "not comparable", "C12": "worse", "C17": "worse"},
+        ("IV", "DE1"): {"C11": "better", "C12": "worse", "C17": "worse"},  # C11 by its rate, 1 against 0.52
         ("IV", "ECHT-DE"): {"C11": "not comparable", "C12": "not comparable", "C17": "worse"},
     }
+
+
+@pytest.mark.parametrize(
+    "paper, table, algorithm, fun, infeasible, expected",
+    [
+        ("aga-pps", "1", "aga-pps", [20, 24] * 12, 0, "agrees"),  # C04 is 21.9, with a deviation of 3.87 and no rate
+        ("aga-pps", "1", "aga-pps", [60] * 23 + [1e13], 0, "worse"),
+        ("aga-pps", "1", "aga-pps", [1, 2] * 12, 0, "better"),
+        ("aga-pps", "1", "aga-pps", [1, 2] * 12, 1, "worse"),
+        ("apde-ns", "IV", "apde-ns", [13, 14] * 12, 1, "agrees"),  # 13.5728 at a rate of 1, with no deviation
+        ("apde-ns", "IV", "apde-ns", [13, 14] * 12, 12, "worse"),
+        ("apde-ns", "IV", "apde-ns", [14] * 23 + [1e13], 0, "worse"),
+    ],
+)
+def test_verdicts_on_f(paper, table, algorithm, fun, infeasible, expected):
+    study = Study("cec2017", 30, 600_000, 25, (Entrant("ours", algorithm),), "4")
+    grid = grid_of(study, lambda *_: Cell.from_arrays(fun, np.arange(24) < infeasible))
+    assert [cell.verdict for cell in verdicts.judge(paper, table, grid)] == [expected]
 
 
 def test_a_low_infeasible_mean_wins_by_f_alone_only():

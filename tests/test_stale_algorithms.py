@@ -65,6 +65,12 @@ CASES = {
         "helper.py": FROM_A_FILE.format("").replace("numba.njit()", "numba.extending.register_jitable"),
         "k.txt": "@",
     },
+    "guvectorize with cache=True": {
+        "de.py": "import numba, numpy as np\nK = int(open('k.txt').read())\n"
+        "@numba.guvectorize(['void(f8[:], f8[:])'], '(n)->(n)', cache=True)\ndef k(t, out):\n    out[0] = K\n"
+        "def search(run, p):\n    return k(np.ones(1))[0]\n",
+        "k.txt": "@",
+    },
     "an import while it runs": {"de.py": plain("from helper import K\nreturn K"), "helper.py": VALUE},
     "import_module while it runs": {"de.py": plain("return importlib.import_module('helper').K"), "helper.py": VALUE},
     "sys.path.insert while it runs": {
@@ -205,6 +211,14 @@ def test_namesake_classes_are_not_taken_from_the_cache(tmp_path):
         searches = [load(write(tmp_path / f"{_}{number}", files, number)).search for number in (3, 4)]
         assert [search(0, 1) for search in searches] == [(1, 3), (1, 4)]
         assert all(type(search(0, 0)) is search.py_func.__globals__["Pair"] for search in searches)
+
+
+def test_the_generators_that_a_run_seeds_do_not_count(tmp_path):
+    top = "from numpy.random import rand\nfrom random import gauss\n"
+    files = {"de.py": top + plain("return rand() + gauss(0, 1)")}
+    first = load(write(tmp_path / "a", files))
+    first.search(0, 0)
+    assert load(write(tmp_path / "b", files)).code_version == first.code_version
 
 
 def test_a_log_does_not_count(tmp_path):

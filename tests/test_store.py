@@ -4,7 +4,7 @@ import shutil
 import sqlite3
 import threading
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
@@ -94,6 +94,21 @@ def test_loading_from_a_folder_without_a_store_creates_none(tmp_path):
     with pytest.raises(RuntimeError, match="no result store"):
         cdelab.load_experiment(tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("folder", [r"\\server\share\my runs", r"\\?\UNC\server\share", r"C:\50% #1"])
+def test_sqlite_is_given_a_windows_path_as_it_stands(folder, monkeypatch):
+    class OnWindows(PureWindowsPath):
+        def resolve(self):
+            return self
+
+    def connect(name, uri=False, **_):
+        raise LookupError(str(name), uri)
+
+    monkeypatch.setattr(sqlite3, "connect", connect)
+    with pytest.raises(LookupError) as asked:
+        store.Store(OnWindows(folder, "store.sqlite"), create=True)
+    assert asked.value.args == (rf"{folder}\store.sqlite", False)
 
 
 def test_a_lock_is_waited_for_but_not_for_ever(old_store, monkeypatch):

@@ -9,8 +9,10 @@ import dataclasses
 import gc
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from cdelab.cli import flags, listing
@@ -21,12 +23,13 @@ from cdelab.experiments.settings import LIMITS, Settings
 from jitcore.errors import InputError
 
 if TYPE_CHECKING:
+    from cdelab.analysis.published import Quoted
     from cdelab.competition.rivals import Rival
     from cdelab.experiments.results import Case, Results
     from cdelab.experiments.selection import Column
     from jitcore import Problem
 
-__all__ = ["Settings", "check_size", "main", "read_rivals", "report"]
+__all__ = ["Settings", "check", "check_size", "main", "read_rivals", "report"]
 
 PAPER_CUTS = ("runs", "dims", "problems")
 PAPER_SETTINGS = ("instance", "seed", "jobs", "scheduler", "out")
@@ -38,11 +41,14 @@ def main(defaults: Settings, compare: Callable[[Settings], int], argv: Sequence[
     gc.set_threshold(50_000)  # importing and compiling make many lasting objects, which need no sweeping
     given = flags.parse(defaults, argv)
     try:
-        with prompt_exit(), warnings.catch_warnings():
+        # In a debugger, Ctrl-C must not end the process.
+        with nullcontext() if given.get("debug", defaults.debug) else prompt_exit(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             status = _dispatch(defaults, compare, given)
         sys.stdout.flush()
         return status
+    except KeyboardInterrupt:
+        return 130
     except BrokenPipeError:  # as in `--list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -68,18 +74,43 @@ def _dispatch(defaults: Settings, compare: Callable[[Settings], int], given: dic
     if paper is not None:
         return _reproduce(paper, settings, given)
 
+    from cdelab.experiments.experiment import Mode
     from cdelab.experiments.folder import check_report_files
-    from cdelab.experiments.selection import load_suite
+    from cdelab.experiments.selection import takes_dims
+    from cdelab.outputs import drawing
 
-    check_report_files(settings.out)
-    if "dims" not in given and not load_suite(settings.suite).DIMS:
+    if "dims" not in given and not takes_dims(settings.suite):
         settings = dataclasses.replace(settings, dims=None)
-    return compare(settings)
+    if settings.debug:
+        if "scheduler" in given:
+            raise InputError("--debug makes the runs in this process: leave out --scheduler")
+        return _debug(compare, settings)
+    check_report_files(settings.out)
+    with Mode(before_runs=lambda: drawing.start(settings.jobs)).applied():
+        return compare(settings)
+
+
+def _debug(compare: Callable[[Settings], int], settings: Settings) -> int:
+    """An exception in a run, and Ctrl-C too, ends the command with a traceback from the algorithm's file on."""
+    from bdb import BdbQuit
+
+    from cdelab.experiments.debugging import frames_of_run
+    from cdelab.experiments.experiment import Mode
+
+    try:
+        with Mode(debug=True).applied():
+            return compare(settings)
+    except BdbQuit:
+        return 130
+    except (Exception, KeyboardInterrupt) as error:
+        if (frames := frames_of_run(error)) is None:
+            raise
+        traceback.print_exception(type(error), error, frames)
+        return 130 if isinstance(error, KeyboardInterrupt) else 1
 
 
 def _checked(settings: Settings) -> Settings:
-    """The settings with their numbers read and `out` tried. Names are checked as they are looked up."""
-    from cdelab.experiments.folder import check_folder
+    """The settings with their numbers read. Names are checked as they are looked up."""
     from cdelab.experiments.selection import read_number
 
     changes: dict[str, Any] = {}
@@ -87,14 +118,16 @@ def _checked(settings: Settings) -> Settings:
         if name in LIMITS and not (value is None and name in flags.UNSET):
             changes[name] = read_number(flags.flag(name), value, *LIMITS[name])
         if name in flags.REPEATABLE:
-            changes[name] = [value] if isinstance(value, str) else list(value or ())
-    check_folder(settings.out)
+            changes[name] = [str(one) for one in ([value] if isinstance(value, str | os.PathLike) else value or ())]
     return dataclasses.replace(settings, **changes)
 
 
 def _download(suite: str) -> int:
     from cdelab.experiments.selection import load_suite
+    from cdelab.experiments.suite_file import is_suite_file
 
+    if is_suite_file(suite):
+        raise InputError("--download fetches a built-in suite's data: name one, as in --download --suite cec2017")
     package = load_suite(suite)
     if hasattr(package, "download"):
         print(f"The official {suite} data is at {package.download()}")
@@ -105,6 +138,10 @@ def _download(suite: str) -> int:
 
 def _reproduce(paper: str, settings: Settings, given: Mapping[str, Any]) -> int:
     """A paper has its own protocol, which only flags cut down: the settings for a comparison do not."""
+    if settings.debug:
+        raise InputError(
+            "--paper is too long to run uncompiled: debug one of its algorithms, with --debug --algorithms NAME"
+        )
     if extra := [name for name in given if name not in PAPER_CUTS + PAPER_SETTINGS]:
         raise InputError(f"--paper runs the paper's own protocol: leave out {flags.flag(extra[0])}")
 
@@ -114,15 +151,48 @@ def _reproduce(paper: str, settings: Settings, given: Mapping[str, Any]) -> int:
     return reproduce(paper, **cuts, **{name: getattr(settings, name) for name in PAPER_SETTINGS})
 
 
-def check_size(columns: Sequence[Column], problems: Sequence[Problem], settings: Settings) -> None:
-    """Refuse an experiment that is too large to plan."""
+def check(columns: Sequence[Column], problems: Sequence[Problem], settings: Settings) -> None:
+    """Refuse an experiment that is too large to plan, or whose control is no column of it."""
     from cdelab.experiments import experiment
 
     experiment.check_size(len(columns) * len(problems) * settings.runs)
+    if settings.control is None:
+        return
+
+    from cdelab.script import check_control
+
+    labels = [column.label for column in columns]
+    if settings.control not in labels:
+        cases = [experiment.case_of(problem, settings.max_evals or problem.max_evals) for problem in problems]
+        for name, _ in _read_rivals(settings, cases):
+            labels.append(_rival_label(name, labels))
+    check_control(settings.control, columns, labels[len(columns) :])
+
+
+check_size = check  # its name in the first run_all.py
 
 
 def read_rivals(settings: Settings, cases: Sequence[Case]) -> list[Rival]:
-    """Read before the runs, so that a bad file is found at once."""
+    """Read the rivals' files, and try the published tables, before the runs: a bad file is then found at once."""
+    _read_published(settings, cases)
+    return _read_rivals(settings, cases)
+
+
+def _read_published(settings: Settings, cases: Sequence[Case]) -> list[Quoted]:
+    if not settings.published:
+        return []
+    from cdelab.papers.published.quoting import read_published
+
+    return read_published(settings.published, cases)
+
+
+def _rival_label(name: str, taken: Sequence[str]) -> str:
+    while name in taken:
+        name += " (rival)"
+    return name
+
+
+def _read_rivals(settings: Settings, cases: Sequence[Case]) -> list[Rival]:
     from cdelab.experiments.selection import items
 
     words = [str(word).lower() for word in items("--rival-violation", settings.rival_violation)]
@@ -140,28 +210,36 @@ def read_rivals(settings: Settings, cases: Sequence[Case]) -> list[Rival]:
 
 def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int:
     """Write everything under `out`, print the ranking and where the files are, and return the exit status."""
+    if settings.debug:
+        return 0
+
     from cdelab.experiments.experiment import print_failures
     from cdelab.experiments.folder import make_folder
+    from cdelab.experiments.suite_file import is_suite_file
     from cdelab.outputs.run_files import write_report
 
-    values = {name: value for name, value in vars(settings).items() if name not in ("jobs", "scheduler")}
+    values = {name: value for name, value in vars(settings).items() if name not in ("jobs", "scheduler", "debug")}
     if not rivals:
         del values["rival_violation"]
-    if instances := {case.instance for case in results.cases if case.suite}:
+    if is_suite_file(settings.suite):
+        del values["instance"]
+    elif instances := {case.instance for case in results.cases if case.suite}:
         values["instance"] = instances.pop() if len(instances) == 1 else settings.instance
     shown = {name: "; ".join(v) if name in flags.REPEATABLE else flags.as_text(v) for name, v in values.items()}
     shown["max_evals"] = ", ".join(dict.fromkeys(str(case.max_evals) for case in results.cases))
     shown["dims"] = ", ".join(dict.fromkeys(str(case.dim) for case in results.cases))
     for name, cells in rivals:
-        while name in results.columns:
-            name += " (rival)"
-        results.add_column(name, cells)
+        results.add_column(_rival_label(name, results.columns), cells)
 
     folder = make_folder(settings.out)
     try:
         shown = {name: text for name, text in shown.items() if text}
-        print(write_report(results, folder, shown, flags.command(values)))
-        print(f"\nOpen {folder / 'report.html'}. Beside it are runs.csv, tables{os.sep} and figures{os.sep}.")
+        published = _read_published(settings, results.cases)
+        choices: dict[str, Any] = {"control": settings.control, "published": published, "jobs": settings.jobs}
+        print(write_report(results, folder, shown, flags.command(values), **choices))
+        print(
+            f"\nOpen {folder / 'report.html'}. Beside it are runs.csv, paper.tex, tables{os.sep} and figures{os.sep}."
+        )
     finally:
         print_failures(results.failures)
     return 1 if results.failures else 0

@@ -15,7 +15,7 @@ from cdelab.experiments.settings import Settings
 # flag: (metavar, help)
 SETTING_FLAGS = {
     "algorithms": ("A,B,FILE.py", "names from --list, your own files, or all"),
-    "suite": ("NAME", "cec2017, cec2010, cec2006 or cec2020"),
+    "suite": ("NAME", "cec2017, cec2010, cec2006, cec2020, or your own FILE.py with a list PROBLEMS"),
     "problems": ("1-5,C07", "numbers, names and ranges"),
     "dims": ("10,30", "dimensions, for cec2017 and cec2010"),
     "runs": ("N", "runs of each algorithm on each problem"),
@@ -23,21 +23,25 @@ SETTING_FLAGS = {
     "set": ("ALG.PARAM=V,V", "set or sweep a parameter, with a column for each value; may be repeated"),
     "instance": ("WHICH", "official, a number for a generated instance, or auto: official if present, else 0"),
     "seed": ("S", "the seed from which each run's own follows"),
+    "control": ("NAME", "the column against which the tables test every other"),
+    "published": ("FILE.csv", "quote a paper's means, from a file or a table such as aga-pps:1; may be repeated"),
     "rival": ("ZIP_OR_DIR", "add another entrant's competition files to the comparison; may be repeated"),
     "rival_violation": (
         "HOW",
         "whether the rivals' files give the mean or the sum of the constraints' violations: mean, sum, or auto to "
         "tell from the files; one word for all, or one for each --rival",
     ),
-    "jobs": ("N", "threads"),
+    "jobs": ("N", "cores for running, compiling and drawing"),
     "scheduler": ("ADDRESS", "send the runs to the Dask cluster at this address"),
     "out": ("DIR", "the folder for the store, tables, figures and report"),
 }
-REPEATABLE = ("set", "rival")
-UNSET = {"max_evals": "the suite's budget", "jobs": "all cores"}
+DEBUG_HELP = "make the runs uncompiled and one by one, so that print and breakpoint() work; nothing is stored"
+REPEATABLE = ("set", "published", "rival")
+UNSET = {"max_evals": "the suite's budget", "control": "the first", "jobs": "all cores"}
 EXAMPLES = """examples:
   %(prog)s --algorithms slshade-pps,my_de.py --problems 1-5 --dims 10 --runs 25
   %(prog)s --algorithms slshade-pps --set slshade-pps.alpha=10,15,20
+  %(prog)s --algorithms my_de.py --problems 1 --runs 1 --max-evals 5000 --debug
   %(prog)s --paper aga-pps --runs 5
 
 exit status: 0 done, 1 a run failed or the results could not be stored, 2 bad input, 130 interrupted"""
@@ -76,6 +80,7 @@ def parse(defaults: Settings, argv: Sequence[str] | None) -> dict[str, Any]:
         default = UNSET.get(name) if value is None else as_text(value)
         text += f" (default: {default})".replace("%", "%%") if default else ""
         parser.add_argument(flag(name), metavar=metavar, help=text, action="append" if name in REPEATABLE else "store")
+    parser.add_argument("--debug", action="store_true", help=DEBUG_HELP)
     instead = parser.add_argument_group("instead of a comparison").add_mutually_exclusive_group()
     instead.add_argument("--paper", metavar="NAME", help="reproduce aga-pps, slshade-pps, apde-ns, armor or all")
     instead.add_argument("--list", action="store_true", help="list the algorithms, their parameters and the suites")
@@ -83,7 +88,7 @@ def parse(defaults: Settings, argv: Sequence[str] | None) -> dict[str, Any]:
 
     given, strays = parser.parse_known_args(argv)
     if strays:
-        known = [flag(name) for name in (*SETTING_FLAGS, "paper", "list", "download", "help")]
+        known = [flag(name) for name in (*SETTING_FLAGS, "debug", "paper", "list", "download", "help")]
         near = difflib.get_close_matches(strays[0].partition("=")[0], known, 1)
         if not strays[0].startswith("-") and not near:
             parser.error(f"unexpected {strays[0]!r}: join a list with commas and no spaces, after its flag")

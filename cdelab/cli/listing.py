@@ -16,6 +16,7 @@ Suites
   cec2010              C01 to C18; official instances at D = 10 and 30
   cec2006              g01 to g24; each has its own dimension
   cec2020              RC01 to RC57, real-world problems; each has its own dimension and budget, and 17 need --download
+  FILE.py              the list PROBLEMS in a file of your own
 
 Papers
   aga-pps, slshade-pps, apde-ns, armor, all"""

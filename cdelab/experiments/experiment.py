@@ -7,13 +7,15 @@ import hashlib
 import json
 import os
 import sys
-from collections.abc import Callable, Container, Sequence
-from contextlib import closing
+from collections.abc import Callable, Container, Iterator, Sequence
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from cdelab.experiments.debugging import run_one_by_one
 from cdelab.experiments.folder import make_folder
 from cdelab.experiments.results import Case, Failure, Results
 from cdelab.experiments.runner import Crash, Outcome, Runner, Task, ThreadRunner
@@ -31,10 +33,33 @@ COMMIT_INTERVAL = 0.2  # seconds: the most work that a killed process can lose, 
 StartRunner = Callable[[Sequence[Task], Container[tuple[str, int]]], Runner]
 
 
+@dataclasses.dataclass(frozen=True)
+class Mode:
+    """What a command asks of the experiments inside it. Users' copies of run_all.py could pass on no new argument."""
+
+    debug: bool = False
+    before_runs: Callable[[], object] = lambda: None  # called if there are runs to make
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        token = _mode.set(self)
+        try:
+            yield
+        finally:
+            _mode.reset(token)
+
+
+_mode: ContextVar[Mode] = ContextVar("mode")
+
+
 def run_seed(seed: int, case: Case, run: int) -> int:
     """A run's seed: the same for every algorithm, and short enough (15 digits) to survive a spreadsheet."""
     text = f"{seed}/{case.suite}/{case.problem}/{case.dim}/{run}"
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
+
+
+def case_of(problem: Problem, budget: int) -> Case:
+    return Case(problem.suite, problem.name, int(problem.dim), str(problem.instance), budget, problem.best_f)
 
 
 def count_jobs(jobs: int | None) -> int:
@@ -76,7 +101,7 @@ class Experiment:
         if id(problem) not in self._versions:
             self._versions[id(problem)] = problem, problem.identity()
         version = self._versions[id(problem)][1]
-        case = Case(problem.suite, problem.name, int(problem.dim), str(problem.instance), budget, problem.best_f)
+        case = case_of(problem, budget)
         if self._cases.setdefault(case, version) != version:
             raise InputError(f"two different problems are named {problem.name!r}: give each its own name")
         cells = self._cells.setdefault(column.label, {})
@@ -86,6 +111,16 @@ class Experiment:
             configuration = Configuration(algorithm.name, parameters, algorithm.code_version, *where)
             cells[case] = _PlannedCell(problem, configuration, {})
         cells[case].seeds[run] = run_seed(self._seed, case, run)
+
+    def _renew_versions(self) -> None:
+        """A value that a user's problem reads may have changed since the problem was added."""
+        for key, (problem, _) in self._versions.items():
+            if not hasattr(problem, "formula"):
+                self._versions[key] = problem, problem.identity()
+        for cells in self._cells.values():
+            for case, cell in cells.items():
+                self._cases[case] = version = self._versions[id(cell.problem)][1]
+                cell.configuration = cell.configuration._replace(problem_version=version)
 
     def _plan(self) -> dict[str, Any]:
         """The experiment as plain data, from which the store can load it without any algorithm's code."""
@@ -107,16 +142,18 @@ class Experiment:
         ]
         return {"seed": self._seed, "cases": [dataclasses.asdict(case) for case in self._cases], "columns": columns}
 
+    def _tasks(self, label: str, case: Case) -> list[Task]:
+        cell = self._cells[label][case]
+        key, column = cell.configuration.key, self._columns[label]
+        return [Task(key, seed, run, column, cell.problem, case.max_evals) for run, seed in cell.seeds.items()]
+
     def _missing(self, store: Store | None) -> list[Task]:
         """The runs that the store lacks. Columns that differ in their label alone share theirs."""
         tasks: dict[tuple[str, int], Task] = {}
         for label, cells in self._cells.items():
             for case, cell in cells.items():
-                key = cell.configuration.key
-                stored = set() if store is None else store.seeds(key)
-                for run, seed in cell.seeds.items():
-                    if seed not in stored:
-                        tasks[key, seed] = Task(key, seed, run, self._columns[label], cell.problem, case.max_evals)
+                stored = set() if store is None else store.seeds(cell.configuration.key)
+                tasks |= {(task.key, task.seed): task for task in self._tasks(label, case) if task.seed not in stored}
         return list(tasks.values())
 
     def _pending(self) -> list[Task]:
@@ -135,6 +172,10 @@ class Experiment:
         jobs = count_jobs(jobs)
         if not self._cells:
             raise InputError("the experiment has no runs: add some first")
+        if _mode.get(Mode()).debug:
+            tasks = {label: {case: self._tasks(label, case) for case in cells} for label, cells in self._cells.items()}
+            return run_one_by_one(self.cases, tasks)
+        self._renew_versions()
         if scheduler is None or not self._pending():
             return self._run(lambda tasks, stored: ThreadRunner(tasks, jobs, stored), progress)
 
@@ -153,6 +194,8 @@ class Experiment:
             if progress:
                 total = len({(c["key"], s) for column in plan["columns"] for c in column["cells"] for s in c["seeds"]})
                 print(f"Runs: {total} in all, {total - len(tasks)} stored, {len(tasks)} to make", file=sys.stderr)
+            if tasks:
+                _mode.get(Mode()).before_runs()
             crashes = _make_runs(tasks, store, newest, start, progress) if tasks else {}
             results = store.results(plan)
         for label, cells in self._cells.items() if crashes else ():

@@ -8,15 +8,16 @@ import random
 import threading
 import time
 import traceback
+from collections import defaultdict
 from collections.abc import Container, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from cdelab.experiments.compiling import Compiler
 from cdelab.experiments.selection import Column
 from cdelab.experiments.store import Record
 from cdelab.solving import registry
 from cdelab.solving.solver import run_once
 from jitcore import Problem, StopFlag
-from jitcore.compiler.fingerprint import is_own
 
 
 class Task(NamedTuple):
@@ -69,13 +70,14 @@ def attempt(
         result = run_once(problem, algorithm, settings, max_evals, seed, stop)
         if stop is not None and stop.is_set():
             return None
+        algorithm.check_inputs()
         return Record.of(result, time.perf_counter() - started)
     except BaseException as error:  # a user's function may even call sys.exit
         return Crash.of(error)
 
 
 class ThreadRunner:
-    """One thread compiles, and hands each run to the workers as soon as its algorithm and problem are ready."""
+    """One thread sees to the compiling, and hands each run to the workers as soon as its code is ready."""
 
     def __init__(self, tasks: Sequence[Task], jobs: int, stored: Container[tuple[str, int]]) -> None:
         self.status = ""
@@ -84,31 +86,29 @@ class ThreadRunner:
         self._ready: queue.PriorityQueue[tuple[float, int]] = queue.PriorityQueue()
         self._ended: queue.SimpleQueue[Outcome] = queue.SimpleQueue()
         self._error: BaseException | None = None
+        needed = {id(code): code for task in tasks for code in (task.column.algorithm, task.problem)}
+        self._compiler = Compiler(list(needed.values()), jobs, lambda status: setattr(self, "status", status))
         self._workers = [threading.Thread(target=self._work, daemon=True) for _ in range(min(jobs, len(tasks)))]
         for thread in (*self._workers, threading.Thread(target=self._compile, daemon=True)):
             thread.start()
 
     def _compile(self) -> None:
-        algorithms = {id(task.column.algorithm): task.column.algorithm for task in self._tasks}
-        compiled: set[int] = set()
+        lacking = [2] * len(self._tasks)  # its algorithm and its problem
+        users: defaultdict[int, list[int]] = defaultdict(list)
+        for i, task in enumerate(self._tasks):
+            users[id(task.column.algorithm)].append(i)
+            users[id(task.problem)].append(i)
         shuffle = random.Random()
-
-        def prepare(thing: Problem | registry.Algorithm) -> None:
-            if id(thing) not in compiled and not self._stop.is_set():
-                self.status = f"compiling {thing.name}"
-                thing.compile()
-                compiled.add(id(thing))
-
         try:
-            for algorithm in algorithms.values():
-                if not is_own(algorithm.path):  # a slip in a user's file should show before any run
-                    prepare(algorithm)
-            for i, task in enumerate(self._tasks):
-                prepare(task.column.algorithm)
-                prepare(task.problem)
-                # Every cell's first run, then the second, each round shuffled: the time remaining is then a fair
-                # estimate, and two processes on one store share the work instead of repeating it.
-                self._ready.put((task.run + shuffle.random(), i))
+            for code in self._compiler.as_ready():
+                if self._stop.is_set():
+                    break
+                for i in users[id(code)]:
+                    lacking[i] -= 1
+                    if not lacking[i]:
+                        # Every cell's first run, then the second, each round shuffled: the time remaining is then a
+                        # fair estimate, and two processes on one store share the work instead of repeating it.
+                        self._ready.put((self._tasks[i].run + shuffle.random(), i))
         except BaseException as error:
             self._error = error
             self._stop.set()
@@ -141,5 +141,6 @@ class ThreadRunner:
 
     def close(self) -> list[Outcome]:
         self._stop.set()
+        self._compiler.close()
         self._dismiss_workers()
         return self._drain(0.2)  # a compilation, or a user's slow function, is not waited for

@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from cdelab import bundled
+from cdelab.experiments import suite_file
 from cdelab.solving import registry
 from jitcore import Problem
 from jitcore.errors import InputError, unknown, whole_number
@@ -165,14 +166,22 @@ def _plain(name: str) -> str:
 
 def load_suite(name: str) -> ModuleType:
     if _plain(str(name)) not in SUITES:
-        raise unknown("suite", str(name), SUITES)
+        raise InputError(f"{unknown('suite', str(name), SUITES)} A suite of your own is a file that ends in .py.")
     return bundled.load(_plain(name))
 
 
+def takes_dims(suite: str | Path) -> bool:
+    """Whether the suite's problems come in any dimension and instance."""
+    return not suite_file.is_suite_file(suite) and bool(load_suite(str(suite)).DIMS)
+
+
 def select_problems(
-    suite: str = "cec2017", problems: Any = "all", dims: Any = None, instance: str | int = "auto"
+    suite: str | Path = "cec2017", problems: Any = "all", dims: Any = None, instance: str | int = "auto"
 ) -> list[Problem]:
-    """The problems named by numbers, names and ranges ("1-5,C07"), at each dimension, then any `Problem` objects."""
+    """The problems named by numbers, names and ranges ("1-5,C07"), at each dimension, then any `Problem` objects.
+
+    `suite` is one of `SUITES`, or the path of a Python file with a list PROBLEMS.
+    """
     entries = items("problems", "all" if problems is None else problems)
     own = [entry for entry in entries if isinstance(entry, Problem)]
     named = [entry for entry in entries if not isinstance(entry, Problem)]
@@ -180,12 +189,16 @@ def select_problems(
         if dims is not None:
             raise InputError("dims applies to a suite's problems only: a Problem has its own dimension")
         return own
-    package = load_suite(suite)
+    if suite_file.is_suite_file(suite):
+        _refuse_dims_and_instance(str(suite), dims, instance)
+        listed = suite_file.read_problems(suite)
+        return [*{id(problem): problem for entry in named for problem in suite_file.pick(entry, listed)}.values(), *own]
+    package = load_suite(str(suite))
     if hasattr(package, "available"):  # "all" leaves out the problems whose data is absent, with a notice
         named = [part for entry in named for part in (package.available() if str(entry).lower() == "all" else [entry])]
     names = dict.fromkeys(name for entry in named for name in _problem_names(entry, package.NAMES))
     if not package.DIMS:
-        _refuse_dims_and_instance(_plain(suite), dims, instance)
+        _refuse_dims_and_instance(_plain(str(suite)), dims, instance)
         return [package.problem(name) for name in names] + own
     sizes = dict.fromkeys(
         read_number("dims", d, 2, MAX_DIM) for d in items("dims", DEFAULT_DIM if dims is None else dims)

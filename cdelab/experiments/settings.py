@@ -24,4 +24,7 @@ class Settings:
     scheduler: str | None
     out: str
     # Those below have defaults, since users' copies of run_all.py may not name them.
+    control: str | None = None
+    published: Sequence[str] = ()
     rival_violation: str | Sequence[str] = "auto"
+    debug: bool = False

@@ -124,8 +124,8 @@ class Store:
             raise StoreError(f"there is no result store at {path}: run an experiment with this --out first")
         with self._explained():
             # SQLite waits for a lock in C, deaf to Ctrl-C, so it waits briefly and _transaction tries again.
-            uri = f"{self.path.as_uri()}?mode={'rwc' if create else 'rw'}"
-            self._db = sqlite3.connect(uri, uri=True, timeout=0.2, isolation_level=None)
+            # It gets a path, since it refuses the URI of a Windows share, which names a host.
+            self._db = sqlite3.connect(self.path, timeout=0.2, isolation_level=None)
         try:
             if self._transaction(self._is_blank):
                 if not create:

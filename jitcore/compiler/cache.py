@@ -25,7 +25,7 @@ from numba.core import compiler, serialize, sigutils, types
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
 from numba.core.dispatcher import Dispatcher
-from numba.np.ufunc.ufuncbuilder import UFuncDispatcher
+from numba.np.ufunc.ufuncbuilder import GUFuncBuilder, UFuncDispatcher
 
 from jitcore.compiler.fingerprint import frozen, sources
 from jitcore.compiler.fingerprint.syntax import digest_of
@@ -76,15 +76,26 @@ def _attach_cache(dispatcher: Any) -> None:
 @contextlib.contextmanager
 def instead_of_numbas_cache() -> Iterator[None]:
     """Meanwhile, `cache=True` means this cache for a jitted function, and none for Numba's other kinds."""
-    kinds = {Dispatcher: _attach_cache, UFuncDispatcher: lambda _: None, CFunc: lambda _: None}
-    before = {kind: kind.enable_caching for kind in kinds}
+    build = GUFuncBuilder.__init__
+
+    def build_uncached(builder: Any, *arguments: Any, **options: Any) -> None:
+        build(builder, *arguments, **options)
+        builder.cache = False  # its wrapper would be loaded without the function that it calls
+
+    changes = {
+        (Dispatcher, "enable_caching"): _attach_cache,
+        (UFuncDispatcher, "enable_caching"): lambda _: None,
+        (CFunc, "enable_caching"): lambda _: None,
+        (GUFuncBuilder, "__init__"): build_uncached,
+    }
+    before = {place: getattr(*place) for place in changes}
     try:
-        for kind, attach in kinds.items():
-            kind.enable_caching = attach
+        for place, method in changes.items():
+            setattr(*place, method)
         yield
     finally:
-        for kind, attach in before.items():
-            kind.enable_caching = attach
+        for place, method in before.items():
+            setattr(*place, method)
 
 
 class NotCached(BaseException):

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from cdelab.analysis import scores, stats
 from cdelab.experiments.results import Case, Cell
 from cdelab.outputs.tables import Entry, Table, number
@@ -14,9 +16,12 @@ from cdelab.papers.published import Printed
 FINAL_F, TO_SUCCESS, TO_FEASIBLE = "f", "evaluations to success", "evaluations to a feasible point"
 VERDICTS = ("agrees", "better", "worse", "not comparable")
 RULE = (
-    "A mean agrees if it lies within three standard errors of the difference, half a unit of the last printed digit, "
-    "or 1e-8 of the paper's. Otherwise it is better if it is lower at no lower a feasible (or success) rate, not "
-    "comparable if the published runs are infeasible, and worse in every other case."
+    "A cell is not comparable if the published runs are infeasible. If the paper prints a feasible (or success) rate "
+    "and ours differs by Fisher's exact test at 0.01, the rate decides. Otherwise the cell agrees if the means lie "
+    "within three standard errors, or the paper's rounding, of each other, and our typical run could be one of the "
+    "paper's: our median is within three published deviations of its mean or, where no deviation is printed, its mean "
+    "is within the range of our runs. A cell that does not agree is better if our result is lower and, where no rate "
+    "is printed, all our runs are feasible. Every other cell is worse."
 )
 
 
@@ -43,6 +48,8 @@ class Judged(NamedTuple):
     paper_median: str
     paper_runs: int
     verdict: str  # empty where nothing is published
+    lowest: float = -math.inf  # of our runs
+    highest: float = math.inf
 
 
 def judge(paper: str, table: str, grid: Grid, measure: str = FINAL_F) -> list[Judged]:
@@ -61,15 +68,16 @@ def goal(cell: Cell, measure: str) -> Sequence[int]:
 
 
 def _judged(table: str, label: str, case: Case, cell: Cell, measure: str, printed: Printed, paper_runs: int) -> Judged:
-    final = scores.summarise(cell.fun, cell.violation)
     if measure == FINAL_F:
-        ours = (final.feasible_rate, final.mean, final.std, final.median.fun, final.mean_violation)
+        final, values = scores.summarise(cell.fun, cell.violation), cell.fun
+        rate, mean, std, violation = final.feasible_rate, final.mean, final.std, final.mean_violation
     else:
-        rate, mean, std = scores.effort(goal(cell, measure))
-        ours = (rate, mean, std, math.nan, math.nan)
+        values = np.array([float(evals) for evals in goal(cell, measure) if evals] or [math.nan])
+        (rate, mean, std), violation = scores.effort(goal(cell, measure)), math.nan
     where = (case.suite, case.problem, case.dim, case.instance, case.max_evals)
+    ours = (len(cell), rate, mean, std, float(np.median(values)), violation)
     theirs = (printed.mean, printed.std, printed.rate, printed.median, paper_runs)
-    judged = Judged(table, label, *where, measure, len(cell), *ours, *theirs, "")
+    judged = Judged._make((table, label, *where, measure, *ours, *theirs, "", float(values.min()), float(values.max())))
     return judged._replace(verdict=verdict(judged))
 
 
@@ -77,24 +85,38 @@ def verdict(cell: Judged) -> str:
     """`stats.agreement`, extended to the ARMOR paper's tables. It reads nothing that cells.csv lacks."""
     if not (cell.paper_mean or cell.paper_rate):
         return ""
-    their_rate = 0.0 if cell.paper_rate == "<1" else float(cell.paper_rate or 1)
-    runs, their_runs = cell.runs, cell.paper_runs
-    if cell.measure != FINAL_F:  # the means are over the runs that reach the goal
-        if not (cell.rate and their_rate):
-            return "better" if cell.rate else "worse" if their_rate else "agrees"
-        runs, their_runs = round(runs * cell.rate), round(their_runs * their_rate)
-    found = stats.agreement(
+    if cell.paper_rate == "<1":  # some published runs are infeasible, and the paper does not say how many
+        return "not comparable"
+    their_rate = float(cell.paper_rate) if cell.paper_rate else None
+    if cell.measure == FINAL_F:
+        return _agreement(cell, their_rate)
+
+    # The rates are over all runs, but the means only over those that reach the goal. Equal means leave the rates alone.
+    reached = 1.0 if their_rate is None else their_rate
+    by_rate = _agreement(cell._replace(mean=0.0, std=0.0, median=0.0, paper_mean="0", paper_std="0"), reached)
+    if by_rate != "agrees":
+        return by_rate
+    if not (cell.rate and reached):
+        return "worse" if reached else "not comparable"
+    runs, paper_runs = round(cell.runs * cell.rate), round(cell.paper_runs * reached)
+    return _agreement(cell._replace(runs=runs, paper_runs=paper_runs, rate=1.0), None)
+
+
+def _agreement(cell: Judged, their_rate: float | None) -> str:
+    return stats.agreement(
         cell.mean,
         cell.std,
-        runs,
+        cell.runs,
         cell.paper_mean,
         float(cell.paper_std) if cell.paper_std else None,
+        median=cell.median,
+        lowest=cell.lowest,
+        highest=cell.highest,
         feasible_rate=cell.rate,
         published_feasible_rate=their_rate,
         cec2017_problem=cell.problem if cell.suite == "cec2017" else "",
-        published_runs=their_runs,
+        published_runs=cell.paper_runs,
     )
-    return "not comparable" if found != "agrees" and cell.suite == "cec2010" and their_rate < 1 else found
 
 
 def side_by_side(name: str, title: str, cells: Sequence[Judged], note: str = "") -> Table:

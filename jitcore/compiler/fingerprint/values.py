@@ -13,6 +13,7 @@ import hashlib
 import io
 import logging
 import os
+import random
 import sys
 import threading
 from collections.abc import Iterator, Mapping
@@ -156,7 +157,7 @@ class Fingerprint:
             return str(value.dtype), value.shape, layout, value.tolist() if value.dtype.hasobject else value.tobytes()
         if isinstance(value, WITHOUT_VALUE) or (isinstance(value, io.IOBase) and not value.readable()):
             return ()
-        if kind.__name__ == "RandomState" and value is vars(np.random.mtrand)["_rand"]:  # each run seeds it
+        if kind.__name__ in ("Random", "RandomState") and _is_global_generator(value):  # each run seeds these
             return ()
         if isinstance(value, PurePath):
             return (str(value),)
@@ -303,6 +304,10 @@ class Fingerprint:
             yield state, self._place(home), getattr(value, "__wrapped__", None)
         else:
             yield from (list(item) if isinstance(item, Iterator) else item for item in state)
+
+
+def _is_global_generator(value: object) -> bool:
+    return value is vars(random)["_inst"] or value is vars(np.random.mtrand)["_rand"]
 
 
 def _attribute(name: str, value: object, following: list[dis.Instruction]) -> tuple[str, object]:

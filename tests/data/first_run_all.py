@@ -1,0 +1,52 @@
+"""Compare constrained optimisers: algorithms x problems x runs -> tables, figures and a report.
+
+Change the settings below, or override them by flags (see --help). Finished runs are kept under `out`, so a rerun
+makes only those that are new: more runs, another setting, or an algorithm whose code you have edited.
+"""
+
+import sys
+
+import cdelab
+from cdelab import cli
+
+SETTINGS = cli.Settings(
+    # Names from --list, or your own files, such as "my_de.py".
+    algorithms=["relay", "aga-pps", "slshade-pps", "apde-ns", "armor-echt-de", "lshade44", "ude"],
+    suite="cec2017",  # or "cec2010", "cec2006"
+    problems="all",  # or numbers, names and ranges: "1-5,C07"
+    dims=[30],  # CEC2006 ignores this: each of its problems has one dimension
+    runs=5,  # the papers use 25
+    max_evals=None,  # None: the suite's own budget, 20000 D for CEC2017
+    set=[],  # parameter sweeps, a column for each setting: ["slshade-pps.alpha=10,15,20"]
+    instance="auto",  # "official", a number for a generated one, or "auto": official if its data is there, else 0
+    seed=0,  # each run's seed follows from this one
+    rival=[],  # other entrants' competition files, as zips or folders
+    jobs=None,  # threads; None: all cores
+    scheduler=None,  # a Dask scheduler's address, to run on a cluster
+    out="results",
+)
+
+
+def compare(settings: cli.Settings) -> int:
+    """Run the experiment and write its files. The exit status is 0 unless a run failed."""
+    columns = cdelab.select_columns(settings.algorithms, settings.set)
+    problems = cdelab.select_problems(settings.suite, settings.problems, settings.dims, settings.instance)
+    cli.check_size(columns, problems, settings)
+
+    experiment = cdelab.Experiment(settings.out, settings.seed)
+    for column in columns:
+        for problem in problems:
+            for run in range(1, settings.runs + 1):
+                experiment.add(column, problem, run, settings.max_evals)
+
+    rivals = cli.read_rivals(settings, experiment.cases)
+    results = experiment.run(settings.jobs, settings.scheduler)  # makes the runs that the store lacks, in parallel
+    return cli.report(results, rivals, settings)  # runs.csv, tables, figures, report.html and a short ranking
+
+
+def main() -> int:
+    return cli.main(SETTINGS, compare)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

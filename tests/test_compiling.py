@@ -1,0 +1,71 @@
+"""Compiling in other processes. Small problems stand for a whole experiment's code."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+import cec2006
+from cdelab.experiments import compiling
+from cdelab.solving import registry
+
+SCRIPT = """import json, cec2006
+from cdelab.experiments import compiling
+
+print("begun")
+compiling.WORK_PER_PROCESS = 4
+{}
+problems = [cec2006.problem(k) for k in (6, 8, 11, 24)]
+compiler = compiling.Compiler(problems, 2, lambda status: None)
+ready = [problem.name for problem in compiler.as_ready()]
+loaded = sum(sum(problem.formula.kernel.stats.cache_hits.values()) for problem in problems)
+print(json.dumps([sorted(ready), loaded, len(compiler._processes)]))
+compiler.close()
+"""
+ONLY_OTHERS_TAKE = """import threading
+take = compiling._take
+compiling._take = lambda *queues: None if threading.current_thread() is threading.main_thread() else take(*queues)"""
+
+
+@pytest.fixture
+def compile_cold(spawn, tmp_path):
+    def run(change=""):
+        (tmp_path / "unguarded.py").write_text(SCRIPT.format(change))
+        printed, errors = spawn("unguarded.py", env={"CDELAB_CACHE": str(tmp_path / "cache")}).communicate(timeout=600)
+        assert not errors and printed.count("begun") == 1
+        ready, *counts = json.loads(printed.splitlines()[-1])
+        assert ready == ["g06", "g08", "g11", "g24"]
+        return counts
+
+    return run
+
+
+def test_another_process_fills_the_cache_and_none_starts_once_it_is_full(compile_cold):
+    assert compile_cold(ONLY_OTHERS_TAKE) == [4, 1]
+    assert compile_cold() == [4, 0]
+
+
+def test_the_work_of_a_process_that_dies_is_done_here(compile_cold):
+    assert compile_cold("compiling._START = 'import sys; sys.stdin.buffer.read(1)'") == [0, 1]
+
+
+@pytest.mark.parametrize(("algorithms", "problems", "jobs", "processes"), [(1, 1, 8, 0), (3, 24, 1, 0), (3, 24, 4, 3)])
+def test_processes_start_only_where_there_is_enough_to_compile(monkeypatch, algorithms, problems, jobs, processes):
+    started = []
+    monkeypatch.setattr(compiling, "_load", lambda code: False)
+    monkeypatch.setattr(compiling, "_can_write", lambda folder: True)
+    monkeypatch.setattr(compiling.Compiler, "_compile", lambda self, code: code)
+    monkeypatch.setattr(compiling.Compiler, "_feed", lambda *_: None)
+    monkeypatch.setattr(subprocess, "Popen", lambda *words, **_: started.append(words))
+    code = [
+        *map(registry.load, ["ude", "lshade44", "sade"][:algorithms]),
+        *map(cec2006.problem, range(1, problems + 1)),
+    ]
+    ready = list(compiling.Compiler(code, jobs, print).as_ready())
+    assert sorted(map(id, ready)) == sorted(map(id, code)) and len(started) == processes
+
+
+def test_a_process_ends_with_its_parents_pipe():
+    start = [sys.executable, "-c", compiling._START, *sys.path]
+    assert subprocess.run(start, input=b"", timeout=300).returncode == 0
