@@ -11,17 +11,12 @@ Basis: this project's own design; docs/relay.md measures what each part contribu
 
 import math
 
-from jitcore import (
-    LARGEST, MEAN, UNDEFINED, Parameter, Population, Run, Settings, add_to_archive, beats, below, binomial,
-    cauchy_F, copy_point, feasible_share, floats, from_either, keep_best, log_is_due, log_series, mutate_twice,
-    nearest_whole, new_archive, new_memory, new_population, normal, normal_CR, note_success, other, power, rank,
-    rank_best, repair_midpoint, repair_reflect, replace, sample_uniform, trim_archive, uniform, update_memory,
-)  # fmt: skip
-from jitcore.compiler.compact import compact
-from jitcore.local.model import COARSE, FINE, Sqp, evaluate_for, new_work_space
-from jitcore.local.rounding import rounded_step
-from jitcore.local.sqp import local_search, new_sqp
+import numpy as np
 
+from jitcore import LARGEST, UNDEFINED, Parameter, Run, Settings, best_first, inlined, njit, other, power
+from jitcore.local.solver import COARSE, FINE, Solver, new_solver
+
+TITLE = "Relay"
 PARAMETERS = (
     Parameter("descent", True, "open with a local search under the constraints"),
     Parameter("push", True, "then search without the constraints, and pull that point back"),
@@ -48,204 +43,249 @@ CUTOFF = 0.8  # share of a leg after which epsilon is 0
 MIN_SIZE, MAX_SIZE, SLOTS = 8, 1000, 6
 
 
-@compact
+@inlined
+def better(f: float, v: float, other_f: float, other_v: float) -> bool:
+    """The feasibility rules: the lesser violation wins, and then the lesser f."""
+    return (v < other_v) | ((v == other_v) & (f < other_f))
+
+
+@njit
 def clearly_better(f: float, v: float, other_f: float, other_v: float) -> bool:
     """Better by more than another polish of the same optimum would give."""
     return v < other_v * (1 - 1e-9) or (v == 0.0 and f < other_f - 1e-9 * abs(other_f) - 1e-12)
 
 
+@njit
+def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
+    """target[i] = source[k], which takes Numba seconds to compile."""
+    for j in range(source.shape[1]):
+        target[i, j] = source[k, j]
+
+
+@njit
+def random_points(run: Run, N: int) -> np.ndarray:
+    X = run.rng.random((N, run.dim))
+    for i in range(N):
+        for j in range(run.dim):
+            X[i, j] = run.lower[j] + X[i, j] * (run.upper[j] - run.lower[j])
+    return X
+
+
 # Hops: a cheap move to another basin, and a local search there.
 
 
-@compact
-def lagrangian(sqp: Sqp, pop: Population, i: int) -> float:
-    value = sqp.f_price * pop.f[i]
-    for k in range(len(pop.c)):
-        value += sqp.multipliers[k] * pop.c[k, i]
-    return value if pop.v[i] < UNDEFINED else math.inf
-
-
-@compact
-def sweep(run: Run, sqp: Sqp, point: Population, line: Population) -> None:
-    """Move one coordinate at a time to the least Lagrangian on its whole range.
+@njit
+def sweep(run: Run, solver: Solver, x: np.ndarray) -> None:
+    """Move one coordinate of x at a time to the least Lagrangian on its whole range.
 
     The multipliers of the last local search price the constraints, so a move may break one and leave the repair to
     the next search. Where no search could run, as with integers alone, the feasibility rules decide.
     """
+    line = np.empty((SAMPLES, run.dim))
+    for i in range(SAMPLES):
+        copy_row(line, i, x[None], 0)
+    f_line, v_line = solver.evaluate_priced(line[:1])
+    f, v = f_line[0], v_line[0]
     for _ in range(run.dim):
-        j = below(run.rng, run.dim)
+        j = run.rng.integers(run.dim)
         low, width = run.lower[j] - 0.5 * run.integer[j], run.upper[j] - run.lower[j] + run.integer[j]
-        line.size = int(min(width, SAMPLES)) if run.integer[j] or width == 0.0 else SAMPLES
-        for i in range(line.size):
-            copy_point(line[i], point[0])
-            line.x[i, j] = low + width * ((i + uniform(run.rng)) / line.size)
-        evaluate_for(run, sqp, line)
-        for i in range(line.size):
-            if lagrangian(sqp, line, i) < lagrangian(sqp, point, 0) if sqp.f_price else beats(line, i, point, 0, 0.0):
-                replace(point, 0, line, i)
+        N = int(min(width, SAMPLES)) if run.integer[j] or width == 0.0 else SAMPLES
+        for i in range(N):
+            line[i, j] = low + width * ((i + run.rng.random()) / N)
+        f_line, v_line = solver.evaluate_priced(line[:N])
+        for i in range(N):
+            if better(f_line[i], v_line[i], f, v):
+                x[j], f, v = line[i, j], f_line[i], v_line[i]
+        for i in range(SAMPLES):
+            line[i, j] = x[j]
 
 
-@compact
-def kick(run: Run, point: Population) -> float:
+@njit
+def kick(run: Run, x: np.ndarray) -> float:
     """Add normal noise to some coordinates. Its size, which is returned, and their number are log-uniform."""
-    rng = run.rng
-    radius, share, forced = 0.5 * power(1e-3, uniform(rng)), power(1 / run.dim, uniform(rng)), below(rng, run.dim)
+    rng, lower, upper = run.rng, run.lower, run.upper
+    radius, share, j_rand = 0.5 * power(1e-3, rng.random()), power(1 / run.dim, rng.random()), rng.integers(run.dim)
     for j in range(run.dim):
-        if j == forced or uniform(rng) < share:
-            point.x[0, j] += max(radius * (run.upper[j] - run.lower[j]), run.integer[j]) * normal(rng)
-    repair_reflect(run, point[0])
+        if j == j_rand or rng.random() < share:
+            y = x[j] + max(radius * (upper[j] - lower[j]), run.integer[j]) * rng.standard_normal()
+            x[j] = 2 * min(max(y, lower[j]), upper[j]) - y  # mirrored in the bound
     return radius
 
 
-@compact
-def hop(run: Run, p: Settings, sqp: Sqp, mixed: Sqp, point: Population, line: Population) -> None:
+@njit
+def hop(run: Run, p: Settings, solver: Solver) -> None:
     """Leave the best point in one of three ways, by their odds, and search from there."""
     rng, evals, radius, spacing = run.rng, SHORT_SEARCH * (run.dim + 1), NEAR, FINE
-    dives = p.dives * run.has_integers
-    choice = uniform(rng) * (p.sweeps + dives + p.kicks)
-    replace(point, 0, sqp.best, 0)
+    x, dives = solver.best().x, p.dives * run.has_integers
+    choice = rng.random() * (p.sweeps + dives + p.kicks)
     if choice < p.sweeps:
-        local_search(run, sqp, point, 0, evals, radius, spacing, run.tolerance)  # for the multipliers
-        sweep(run, sqp, point, line)
+        x = solver.descend(x, evals, radius, spacing, run.tolerance, False).x  # for the multipliers
+        sweep(run, solver, x)
     elif choice < p.sweeps + dives:
-        rounded_step(run, mixed, point, 1000.0 * power(1e-5, uniform(rng)))
+        x = solver.dive(x, 1000.0 * power(1e-5, rng.random()))
     else:
-        radius = 0.1 * kick(run, point)
-        spacing = max(radius, COARSE) if uniform(rng) < p.coarse else FINE
-    evaluate_for(run, sqp, point)
-    sqp.hasty = p.hasty
-    local_search(run, sqp, point, 0, evals, radius, spacing, run.tolerance)
-    sqp.hasty = False
+        radius = 0.1 * kick(run, x)
+        spacing = max(radius, COARSE) if rng.random() < p.coarse else FINE
+    solver.descend(x, evals, radius, spacing, run.tolerance, p.hasty)
 
 
 # Legs: L-SHADE under an epsilon that follows the population's own violations.
 
 
-@compact
-def epsilon_level(pop: Population, progress: float, push_share: float) -> float:
+@njit
+def epsilon_level(v: np.ndarray, progress: float, push_share: float) -> float:
     """No limit while pushing. Then a quantile of the violations, which falls to the least of them at the cutoff."""
     if progress < push_share:
         return LARGEST
     if progress >= CUTOFF:
         return 0.0
     quantile = (0.9 if push_share > 0.0 else 0.5) * (CUTOFF - progress) / (CUTOFF - push_share)
-    return min(pop.v[rank(pop, 0.0)[int(quantile * (pop.size - 1))]], LARGEST)
+    return min(v[best_first(v, v, int(quantile * (len(v) - 1)) + 1)[-1]], LARGEST)
 
 
-@compact
-def has_converged(pop: Population) -> bool:
-    for i in range(1, pop.size):
-        f, v = pop.f[i], pop.v[i]
-        if clearly_better(f, v, pop.f[0], pop.v[0]) or clearly_better(pop.f[0], pop.v[0], f, v):
+@inlined
+def relaxed(v: float, epsilon: float) -> float:
+    return 0.0 if v <= epsilon else v
+
+
+@njit
+def epsilon_order(f: np.ndarray, v: np.ndarray, epsilon: float, count: int) -> np.ndarray:
+    """The best `count` members, when violations up to epsilon count as none."""
+    key = np.empty(len(v))
+    for i in range(len(v)):
+        key[i] = relaxed(v[i], epsilon)
+    return best_first(key, f, count)
+
+
+@njit
+def has_converged(f: np.ndarray, v: np.ndarray) -> bool:
+    for i in range(1, len(f)):
+        if clearly_better(f[i], v[i], f[0], v[0]) or clearly_better(f[0], v[0], f[i], v[i]):
             return False
-    return pop.v[0] < UNDEFINED
+    return v[0] < UNDEFINED
 
 
-@compact
-def scatter_closely(run: Run, pop: Population, best: Population) -> None:
-    """Member 0 becomes the best point, and the others its close neighbours."""
-    for i in range(pop.size):
-        for j in range(run.dim):
-            pop.x[i, j] = best.x[0, j] + (i > 0) * CLOSE * (run.upper[j] - run.lower[j]) * normal(run.rng)
+@njit
+def draw_parameters(run: Run, M_F: np.ndarray, M_CR: np.ndarray, N: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each member's F and CR, around a random slot of the success history."""
+    rng, F, CR = run.rng, np.zeros(N), np.zeros(N)
+    for i in range(N):
+        slot = rng.integers(len(M_F))
+        while F[i] <= 0:
+            F[i] = min(M_F[slot] + 0.1 * rng.standard_cauchy(), 1.0)
+        CR[i] = min(max(M_CR[slot] + 0.1 * rng.standard_normal(), 0.0), 1.0)
+    return F, CR
 
 
-@compact
-def evolve(run: Run, p: Settings, sqp: Sqp, evals: int, push_share: float, finishing: bool) -> Population:
-    """One leg, whose population shrinks to a fifth. Returns the last one."""
+@njit
+def current_to_pbest(
+    run: Run, X: np.ndarray, archive: np.ndarray, elite: np.ndarray, F: np.ndarray, CR: np.ndarray
+) -> np.ndarray:
+    """One trial for each member: mutation, repair of the bounds, and binomial crossover."""
+    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
+    U, chance = np.empty((N, D)), rng.random((N, D))
+    for i in range(N):
+        pbest, r1 = elite[rng.integers(len(elite))], other(rng, N, i)
+        r2 = other(rng, N + len(archive), i, r1)
+        x_r2 = X[r2] if r2 < N else archive[r2 - N]
+        F_i, CR_i, j_rand = F[i], CR[i], rng.integers(D)
+        for j in range(D):
+            x = X[i, j]
+            y = x + F_i * (X[pbest, j] - x) + F_i * (X[r1, j] - x_r2[j])
+            y = (x + lower[j]) / 2 if y < lower[j] else y
+            y = (x + upper[j]) / 2 if y > upper[j] else y
+            U[i, j] = y if (chance[i, j] < CR_i) | (j == j_rand) else x
+    return U
+
+
+@njit
+def evolve(run: Run, p: Settings, solver: Solver, evals: int, push_share: float, finishing: bool) -> np.ndarray:
+    """One leg, whose population shrinks to a fifth. Returns its best last member."""
     rng, start, first = run.rng, run.evals, min(max(int(p.size * math.sqrt(evals)), MIN_SIZE), MAX_SIZE)
-    pop, trials, archive = new_population(run, first), new_population(run, first), new_archive(run, 2 * first)
-    memory, F, CR = new_memory(run, 1, SLOTS), floats(run, first), floats(run, first)
-    for i in range(first):
-        sample_uniform(run, pop[i])
-    if finishing:
-        scatter_closely(run, pop, sqp.best)
-    evaluate_for(run, sqp, pop)
+    N, X, best = first, random_points(run, first), solver.best().x
+    for i in range(N if finishing else 0):  # the best point, and its close neighbours
+        for j in range(run.dim):
+            X[i, j] = best[j] + min(i, 1) * CLOSE * (run.upper[j] - run.lower[j]) * rng.standard_normal()
+    f, v = solver.evaluate(X)
+    archive, archived = np.empty((2 * N, run.dim)), 0
+    M_F, M_CR, slot = np.full(SLOTS, 0.5), np.full(SLOTS, 0.5), 0
 
-    generation, epsilon = 0, 0.0 if finishing else LARGEST
-    while run.evals < start + evals and run.active() and (finishing or epsilon > 0.0 or not has_converged(pop)):
+    t, epsilon = 0, 0.0 if finishing else LARGEST
+    while run.evals < start + evals and run.active() and (finishing or epsilon > 0.0 or not has_converged(f, v)):
         progress = (run.evals - start) / evals
-        if generation % 2 == 0 and not finishing:  # epsilon changes slowly, and costs a sort
-            epsilon = epsilon_level(pop, progress, push_share)
-        keep_best(pop, max(nearest_whole(first * (1 - 0.8 * progress)), MIN_SIZE), epsilon)
-        trim_archive(rng, archive, 2 * pop.size)
+        if t % 2 == 0 and not finishing:  # epsilon changes slowly, and costs a sort
+            epsilon = epsilon_level(v, progress, push_share)
+        size = max(int(first * (1 - 0.8 * progress) + 0.5), MIN_SIZE)
+        if size < N:
+            keep = epsilon_order(f, v, epsilon, size)
+            N, X, f, v = size, X[keep], f[keep], v[keep]
+            while archived > 2 * N:
+                copy_row(archive, rng.integers(archived), archive, archived - 1)
+                archived -= 1
 
-        elite = max(2, int(0.11 * pop.size))
-        order = rank_best(pop, elite, epsilon)
-        trials.size = pop.size
-        for i in range(pop.size):
-            slot = below(rng, SLOTS)
-            F[i], CR[i] = cauchy_F(rng, memory.F[0, slot], 0.1), normal_CR(rng, memory.CR[0, slot], 0.1)
-            u, x, pbest = trials[i], pop[i], pop[order[below(rng, elite)]]
-            r1 = other(rng, pop.size, i)
-            r2 = other(rng, pop.size + archive.size, i, r1)
-            mutate_twice(u, x, F[i], pbest, x, F[i], pop[r1], from_either(pop, archive, r2))
-            binomial(run, u, x, CR[i])
-            repair_midpoint(run, u, x)
-        evaluate_for(run, sqp, trials)
-
-        for i in range(trials.size):
-            if beats(trials, i, pop, i, epsilon):
-                note_success(memory, 0, F[i], CR[i], 1.0)  # gains in f and in violation have no common unit
-                add_to_archive(rng, archive, 2 * pop.size, pop[i])
-            if not beats(pop, i, trials, i, epsilon):  # ties move too, across plateaus
-                replace(pop, i, trials, i)
-        update_memory(memory, 0)
-        generation += 1
-        if log_is_due(run):
-            log_series(run, (float(pop.size), epsilon if epsilon < LARGEST else math.inf, feasible_share(pop)))
-    return pop
+        F, CR = draw_parameters(run, M_F, M_CR, N)
+        U = current_to_pbest(run, X, archive[:archived], epsilon_order(f, v, epsilon, max(2, int(0.11 * N))), F, CR)
+        f_trial, v_trial = solver.evaluate(U)
+        wins = sum_F = sum_FF = sum_CR = 0.0  # all wins weigh the same: gains in f and in v have no common unit
+        for i in range(N):
+            v_new, v_old = relaxed(v_trial[i], epsilon), relaxed(v[i], epsilon)
+            if better(f_trial[i], v_new, f[i], v_old):
+                wins, sum_F, sum_FF, sum_CR = wins + 1, sum_F + F[i], sum_FF + F[i] * F[i], sum_CR + CR[i]
+                copy_row(archive, archived if archived < 2 * N else rng.integers(2 * N), X, i)
+                archived = min(archived + 1, 2 * N)
+            if not better(f[i], v_old, f_trial[i], v_new):  # ties move too, across plateaus
+                copy_row(X, i, U, i)
+                f[i], v[i] = f_trial[i], v_trial[i]
+        if wins > 0:
+            M_F[slot], M_CR[slot], slot = sum_FF / sum_F, sum_CR / wins, (slot + 1) % SLOTS
+        t += 1
+        if run.log_is_due():
+            run.log(N, epsilon if epsilon < LARGEST else math.inf, np.sum(v == 0) / N)
+    return X[epsilon_order(f, v, 0.0, 1)[0]]
 
 
-@compact
+@njit
 def search(run: Run, p: Settings) -> None:
-    sqp, line = new_sqp(run, MEAN), new_population(run, SAMPLES)
-    best, point, start = sqp.best, new_population(run, 1), new_population(run, 1)
-    mixed = new_work_space(run, MEAN, True) if run.has_integers else sqp
-    mixed.best = best
-    long_search = min(LONG_SEARCH * (run.dim + 1), run.max_evals // 4)
+    solver, long_search = new_solver(run), min(LONG_SEARCH * (run.dim + 1), run.max_evals // 4)
 
     # The opening. The first point of a run is the caller's own, if there is one.
-    line.size = MIN_SIZE
-    while run.active() and not best.v[0] < UNDEFINED:
-        for i in range(line.size):
-            sample_uniform(run, line[i])
-        evaluate_for(run, sqp, line)
-    replace(point, 0, line if line.v[0] < UNDEFINED else best, 0)
-    replace(start, 0, best, 0)
+    X = random_points(run, MIN_SIZE)
+    _, v = solver.evaluate(X)
+    while run.active() and not solver.best().v < UNDEFINED:
+        solver.evaluate(random_points(run, MIN_SIZE))
+    x = solver.best().x
     if p.descent:
-        local_search(run, sqp, point, 0, long_search, WIDE, FINE, run.tolerance)
+        solver.descend(X[0] if v[0] < UNDEFINED else x, long_search, WIDE, FINE, run.tolerance, False)
     if p.push:
         push_search = min(LONG_SEARCH * (run.dim + 1) // 2, run.max_evals // 4)
-        local_search(run, sqp, start, 0, push_search, WIDE, p.stencil, math.inf)  # as if there were no constraints
-        local_search(run, sqp, start, 0, long_search, NEAR, FINE, run.tolerance)
+        x = solver.descend(x, push_search, WIDE, p.stencil, math.inf, False).x  # as if there were no constraints
+        solver.descend(x, long_search, NEAR, FINE, run.tolerance, False)
 
-    records = new_population(run, 2)  # the best result of a plain leg, and of a pushing one
-    records.v[0] = records.v[1] = math.inf
+    f_record, v_record = np.zeros(2), np.full(2, math.inf)  # the best result of a plain leg, and of a pushing one
     leg, legs, pushing, legs_done = p.first_leg * (run.dim + 1), 0, 1, not p.evolution
-    has_finish = run.max_evals >= LONG_RUN * leg and len(sqp.free) > 0
-    last = run.max_evals - has_finish * int(p.finish * run.max_evals)
+    has_finish = run.max_evals >= LONG_RUN * leg and np.sum(run.integer == 0) > 0
+    last = run.max_evals - int(has_finish) * int(p.finish * run.max_evals)
     while run.active():
         # Hop until half a leg's evaluations bring nothing, within a limit; after the last leg, up to the finish.
         end, patience = run.evals + min(2 * leg, (last - run.evals) // 3), run.evals + leg // 2
         while run.active() and run.evals < (last if legs_done else min(end, patience)):
-            f, v = best.f[0], best.v[0]
-            hop(run, p, sqp, mixed, point, line)
-            if clearly_better(best.f[0], best.v[0], f, v):
+            before = solver.best()
+            hop(run, p, solver)
+            if clearly_better(solver.best().f, solver.best().v, before.f, before.v):
                 patience = run.evals + leg // 2
-        if run.evals >= last:
+        if run.evals >= last or not run.active():
             break
 
         # Evolve, and polish the result. The last leg takes most of what is left.
         legs_done = last - run.evals < 2 * leg
-        evals = int(0.8 * (last - run.evals)) if legs_done else leg
-        pop = evolve(run, p, sqp, evals, pushing * p.push_share, False)
-        replace(point, 0, pop, rank(pop, 0.0)[0])
-        local_search(run, sqp, point, 0, long_search, NEAR, FINE, run.tolerance)
+        x = evolve(run, p, solver, int(0.8 * (last - run.evals)) if legs_done else leg, pushing * p.push_share, False)
+        result = solver.descend(x, long_search, NEAR, FINE, run.tolerance, False)
 
         # Try both kinds of leg. Then change kind unless this one holds the better record.
-        if beats(point, 0, records, pushing, 0.0):
-            replace(records, pushing, point, 0)
+        if better(result.f, result.v, f_record[pushing], v_record[pushing]):
+            f_record[pushing], v_record[pushing] = result.f, result.v
         leg, legs, rival = 2 * leg, legs + 1, 1 - pushing
-        if legs == 1 or not clearly_better(records.f[pushing], records.v[pushing], records.f[rival], records.v[rival]):
+        if legs == 1 or not clearly_better(f_record[pushing], v_record[pushing], f_record[rival], v_record[rival]):
             pushing = rival
-    evolve(run, p, sqp, run.max_evals - run.evals, 0.0, True)
+    if run.active():
+        evolve(run, p, solver, run.max_evals - run.evals, 0.0, True)

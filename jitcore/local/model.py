@@ -1,6 +1,6 @@
 """A linear model of the problem at one point, from finite differences, and the quadratic program that it gives.
 
-Steps are measured in widths of the box. jitcore.sqp iterates on this model, and jitcore.rounding dives in it.
+Steps are measured in widths of the box. sqp.py iterates on this model, and rounding.py dives in it.
 """
 
 import math
@@ -69,13 +69,18 @@ def new_work_space(run: Run, measure: int, with_integers: bool) -> Sqp:
     return sqp
 
 
+@inlined
+def remember_best(sqp: Sqp, pop: Population) -> None:
+    for i in range(pop.size):
+        if precedes(pop.v[i], pop.f[i], sqp.best.v[0], sqp.best.f[0]):
+            replace(sqp.best, 0, pop, i)
+
+
 @compact
 def evaluate_for(run: Run, sqp: Sqp, pop: Population) -> None:
     """Evaluate points, and keep sqp.best up to date."""
     evaluate(run, pop, sqp.measure)
-    for i in range(pop.size):
-        if precedes(pop.v[i], pop.f[i], sqp.best.v[0], sqp.best.f[0]):
-            replace(sqp.best, 0, pop, i)
+    remember_best(sqp, pop)
 
 
 @compact

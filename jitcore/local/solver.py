@@ -7,13 +7,17 @@ import numpy as np
 
 from jitcore.compiler.cache import njit
 from jitcore.compiler.calls import separately
-from jitcore.compiler.methods import KEYS, NUMBER, WHOLE, by_type, method
-from jitcore.compiler.structs import Strided, Struct, maker
-from jitcore.local.model import FINE, Sqp, evaluate_for
+from jitcore.compiler.compact import compact
+from jitcore.compiler.methods import KEYS, NUMBER, POINTS, WHOLE, by_type, method
+from jitcore.compiler.structs import Floats, Strided, Struct, maker
+from jitcore.local.model import COARSE, FINE, Sqp, evaluate_for, new_work_space, remember_best
+from jitcore.local.rounding import rounded_step
 from jitcore.local.sqp import local_search, new_sqp
-from jitcore.run.population import Population
+from jitcore.run.population import UNDEFINED, Population
 from jitcore.run.record import MEAN
 from jitcore.run.state import Run, new_population
+
+__all__ = ["COARSE", "FINE", "Point", "Solver", "new_solver"]
 
 
 class Point(NamedTuple):
@@ -26,17 +30,48 @@ class Point(NamedTuple):
 
 
 class Solver(Struct):
-    """Made by `new_solver(run)`. It pays for every point that it sees."""
+    """Made by `new_solver(run)`. It pays for every point that it sees, and remembers the best."""
 
     run: Run
     sqp: Sqp
+    mixed: Sqp  # the same, with the integer variables
     point: Population
 
-    @method("solver", x=KEYS, max_evals=WHOLE, radius=NUMBER, spacing=NUMBER, band=NUMBER)
-    def descend(self, x: Any, max_evals: int, radius: float = 0.1, spacing: float = FINE, band: float = 0.0) -> Point:
-        """The point at which a local search from x ends. `local_search` explains the arguments."""
-        _descend(self, x, max_evals, radius, spacing, band)
+    @method("solver")
+    def best(self) -> Point:
+        """The best point that any of these methods has evaluated."""
+        return _as_point(self.sqp.best)
+
+    @method("solver", X=POINTS)
+    def evaluate(self, X: Any) -> tuple[Any, Any]:
+        """`run.evaluate` for the rows of X."""
+        f, v = self.run.evaluate(X)
+        _remember_batch(self)
+        return f, v
+
+    @method("solver", X=POINTS)
+    def evaluate_priced(self, X: Any) -> tuple[Any, Any]:
+        """As `evaluate`, but f is the Lagrangian of the last search and v is 0, provided that search could run."""
+        f, v = self.evaluate(X)
+        _price_batch(self, f, v)
+        return f, v
+
+    @method("solver", x=KEYS, max_evals=WHOLE, radius=NUMBER, spacing=NUMBER, band=NUMBER, hasty=NUMBER)
+    def descend(
+        self, x: Any, max_evals: int, radius: float = 0.1, spacing: float = FINE, band: float = 0.0, hasty: bool = False
+    ) -> Point:
+        """The point at which a local search from x ends. `local_search` explains the arguments.
+
+        A hasty search gives up when it is settling at a point worse than the best.
+        """
+        _descend(self, x, max_evals, radius, spacing, band, hasty)
         return _as_point(self.point)
+
+    @method("solver", x=KEYS, radius=NUMBER)
+    def dive(self, x: Any, radius: float) -> Any:
+        """A point, not yet evaluated, to which `rounded_step` leads from x."""
+        _dive(self, x, radius)
+        return _as_point(self.point).x
 
 
 _make_solver = maker(Solver)
@@ -61,6 +96,8 @@ def new_solver(run: Any) -> Any:
 @separately
 def _prepare(solver: Solver, run: Run) -> None:
     solver.run, solver.sqp, solver.point = run, new_sqp(run, MEAN), new_population(run, 1)
+    solver.mixed = new_work_space(run, MEAN, True) if run.has_integers else solver.sqp
+    solver.mixed.best = solver.sqp.best
 
 
 @njit
@@ -79,7 +116,22 @@ def _as_point(pop: Population) -> Point:
 
 
 @separately
-def _descend(solver: Solver, x: Strided, max_evals: int, radius: float, spacing: float, band: float) -> None:
+def _remember_batch(solver: Solver) -> None:
+    remember_best(solver.sqp, solver.run.batch)
+
+
+@separately
+def _price_batch(solver: Solver, f: Floats, v: Floats) -> None:
+    sqp, batch = solver.sqp, solver.run.batch
+    for i in range(batch.size if sqp.f_price > 0.0 else 0):
+        if v[i] < UNDEFINED:
+            f[i], v[i] = sqp.f_price * f[i], 0.0
+            for k in range(len(batch.c)):
+                f[i] += sqp.multipliers[k] * batch.c[k, i]
+
+
+@compact
+def _start_at(solver: Solver, x: Strided) -> None:
     run, point = solver.run, solver.point
     if len(x) != run.dim:
         raise ValueError("solver: x must have run.dim coordinates")
@@ -87,4 +139,16 @@ def _descend(solver: Solver, x: Strided, max_evals: int, radius: float, spacing:
         point.x[0, j] = x[j]
     point.size, point.f[0], point.v[0] = 1, math.inf, math.inf
     evaluate_for(run, solver.sqp, point)
-    local_search(run, solver.sqp, point, 0, max_evals - 1, radius, spacing, band)
+
+
+@separately
+def _descend(solver: Solver, x: Strided, evals: int, radius: float, spacing: float, band: float, hasty: bool) -> None:
+    _start_at(solver, x)
+    solver.sqp.hasty = hasty
+    local_search(solver.run, solver.sqp, solver.point, 0, evals - 1, radius, spacing, band)
+
+
+@separately
+def _dive(solver: Solver, x: Strided, radius: float) -> None:
+    _start_at(solver, x)
+    rounded_step(solver.run, solver.mixed, solver.point, radius)
