@@ -4,7 +4,8 @@ Neighbours in the family are compared by f alone with a chance that falls to 0 o
 feasibility rules. The winner may be worse than the parent.
 
 Zhang, Luo and Wang, "Differential evolution with dynamic stochastic selection for constrained optimization",
-Information Sciences 178(15), 2008, 3043-3074. With armor=true it is DSS-ARMOR-MDE; see armor.py.
+Information Sciences 178(15), 2008, 3043-3074. With armor=true it is DSS-ARMOR-MDE; armor_echt_de.py gives
+ARMOR's source and our readings of it.
 
 Basis: the ARMOR authors' program, which holds their own version of DSS-MDE. The 2008 paper was not seen.
 
@@ -18,13 +19,13 @@ Doubts and departures:
 - The program picks the best directly once the chance is 0, which its schedule never reaches. Here it always sorts.
 """
 
-from algorithms.armor import ARMOR_PARAMETERS, new_ranking, rank_parents, ranked
-from jitcore import (
-    EXCESS, Floats, Integers, Parameter, Rng, Run, Settings, binomial, evaluate, feasible_share, floats, integers,
-    log_is_due, log_series, mutate, new_population, njit, other, power, random_population, repair_redraw, replace,
-    uniform, where,
-)  # fmt: skip
+import math
 
+import numpy as np
+
+from jitcore import EXCESS, LARGEST, Parameter, Run, Settings, best_first, inlined, njit, other, power
+
+TITLE = "DSS-MDE"
 PARAMETERS = (
     Parameter("mu", 90, "population size", 3, 10_000),
     Parameter("brood", 5, "children of each parent in a generation", 1, 100),
@@ -33,10 +34,208 @@ PARAMETERS = (
     Parameter("F_high", 0.9, "... to this", 0, 2),
     Parameter("q_first", 0.45, "first chance of comparing by f alone", 0, 1),
     Parameter("decay", 0.5, "exponent in the schedule of that chance", 0, 100),
-    *ARMOR_PARAMETERS,
+    Parameter("armor", False, "draw donors by ARMOR's ranking"),
+    Parameter("transform", "aft", "ARMOR's key for a partly feasible population", choices=("aft", "apf")),
+    Parameter("model", "trigonometric", "ARMOR's map from rank to probability", choices=("trigonometric", "power")),
 )
-VARIANTS = {"armor-{}": ("DSS-ARMOR-MDE: DSS-MDE with ARMOR's ranked donors.", {"armor": True})}
+VARIANTS = {"armor-{}": ("DSS-ARMOR-MDE: DSS-MDE with ARMOR's ranked donors.", {"armor": True}, "DSS-ARMOR-MDE")}
 SERIES = ("feasible_share", "q")
+AFT, APF = range(2)
+TRIGONOMETRIC, POWER = range(2)
+INFEASIBLE, SEMI_FEASIBLE, FEASIBLE = range(3)
+
+
+# Violations. An f or v of LARGEST and above stands for infinity or NaN; such a point ranks last and sets no scale.
+
+
+@njit
+def excesses(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """G[k, i], by how much point i violates constraint k, and the largest G of each constraint."""
+    (N, m), n_ineq = C.shape, run.n_ineq
+    G, G_max = np.empty((m, N)), np.empty(m)
+    for k in range(m):
+        largest = 0.0
+        for i in range(N):
+            excess = max(0.0, C[i, k] if k < n_ineq else abs(C[i, k]) - tolerance)  # eq. 4
+            G[k, i] = excess if v[i] < LARGEST else 0.0
+            largest = max(largest, G[k, i])
+        G_max[k] = largest
+    return G, G_max
+
+
+@njit
+def weighted_sum(G: np.ndarray, weights: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Each point's violation, with a weight for each constraint."""
+    total = np.zeros(len(v))
+    for k in range(len(G)):
+        weight = weights[k]
+        for i in range(len(v)):
+            total[i] += weight * G[k, i]
+    for i in range(len(v)):
+        total[i] = min(total[i], LARGEST) if v[i] < LARGEST else v[i]
+    return total
+
+
+@njit
+def inverse(scale: float) -> float:
+    """A constraint that no point violates gets no weight. The floor keeps sums of weights finite."""
+    return 1 / max(scale, 1e-150) if scale > 0 else 0.0
+
+
+@njit
+def finite_range(values: np.ndarray) -> tuple[float, float]:
+    low, high = LARGEST, -LARGEST
+    for value in values:
+        low, high = min(low, value), max(high, value if value < LARGEST else -LARGEST)
+    return low, high
+
+
+@njit
+def rescaled(value: float, low: float, high: float) -> float:
+    """From 0 at low to 1 at high, and 0 if they are equal. Infinity and NaN come far above 1."""
+    share = (value - low) / (high - low if high > low else math.inf)
+    return share if value < LARGEST else value * (1e6 / LARGEST)
+
+
+@njit
+def feasible_share(v: np.ndarray) -> float:
+    feasible = 0
+    for value in v:
+        feasible += value == 0
+    return feasible / len(v)
+
+
+# ARMOR
+
+
+@njit
+def adaptive_fitness(f: np.ndarray, v: np.ndarray, phi: float) -> np.ndarray:
+    """AFT: the key of a population whose feasible share phi is between 0 and 1."""
+    f_feasible, v_infeasible, key = np.empty(len(f)), np.empty(len(f)), np.empty(len(f))
+    for i in range(len(f)):
+        f_feasible[i] = f[i] if (v[i] == 0) & (f[i] > -LARGEST) else LARGEST
+        v_infeasible[i] = v[i] if v[i] > 0 else LARGEST
+    (f_best, f_worst), (v_min, v_max) = finite_range(f_feasible), finite_range(v_infeasible)
+    bar = phi * f_best + (1 - phi) * f_worst if f_best < LARGEST else -LARGEST
+    for i in range(len(f)):
+        key[i] = f[i] if v[i] == 0 else max(bar, f[i])  # eq. 10
+    low, high = finite_range(key)
+    for i in range(len(f)):
+        v_normal = 0.0 if v[i] == 0 else rescaled(v[i], v_min, v_max)  # eq. 12
+        key[i] = rescaled(key[i], low, high) + v_normal  # eq. 11, 13
+    return key
+
+
+@njit
+def scaled_violation(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> np.ndarray:
+    """The mean of a point's excesses, each as a share of its constraint's largest."""
+    (G, G_max), weights = excesses(run, C, v, tolerance), np.empty(C.shape[1])
+    for k in range(len(G)):
+        weights[k] = inverse(len(G) * G_max[k])
+    return weighted_sum(G, weights, v)  # eq. 16
+
+
+@njit
+def adaptive_penalty(f: np.ndarray, v: np.ndarray, phi: float) -> np.ndarray:
+    """APF: the other key of such a population. Here v is the scaled violation."""
+    (low, high), key = finite_range(f), np.empty(len(f))
+    for i in range(len(f)):
+        fn, vn = rescaled(f[i], low, high), v[i]  # eq. 15
+        key[i] = fn if v[i] == 0 else math.sqrt(fn * fn + vn * vn) + (1 - phi) * vn + phi * fn  # eq. 14
+    return key
+
+
+@njit
+def selection_probability(r: float, situation: int, model: int) -> float:
+    """For a member of rank R = r mu, where the best has rank mu."""
+    if model == TRIGONOMETRIC:
+        if situation == FEASIBLE:
+            return math.acos(1 - 2 * r) / math.pi  # eq. 23
+        return (1 - math.cos(math.pi * r)) / 2  # eq. 21, 22
+    if situation == INFEASIBLE:
+        return min(1.0, 2 * r)  # eq. 25
+    return r * r if situation == SEMI_FEASIBLE else math.sqrt(r)  # eq. 26, 27
+
+
+@njit
+def probability_table(mu: int, model: int) -> np.ndarray:
+    """A row for each situation, from the best member's probability to the worst's."""
+    table = np.empty((3, mu))
+    for situation in range(3):
+        for place in range(mu):
+            table[situation, place] = selection_probability((mu - place) / mu, situation, model)  # eq. 17
+    return table
+
+
+@njit
+def rank_parents(
+    run: Run, f: np.ndarray, v: np.ndarray, C: np.ndarray, tolerance: float, table: np.ndarray, p: Settings
+) -> np.ndarray:
+    """Each member's selection probability; without ARMOR all are 1. v is the violation at this equality tolerance."""
+    P = np.ones(len(f))
+    if not p.armor:
+        return P
+    phi = feasible_share(v)
+    if phi == 0:
+        situation, key = INFEASIBLE, v  # eq. 18
+    elif phi == 1:
+        situation, key = FEASIBLE, f  # eq. 20
+    elif p.transform == AFT:
+        situation, key = SEMI_FEASIBLE, adaptive_fitness(f, v, phi)  # eq. 19
+    else:
+        situation, key = SEMI_FEASIBLE, adaptive_penalty(f, scaled_violation(run, C, v, tolerance), phi)
+    for place, i in enumerate(best_first(key)):
+        P[i] = table[situation, place]
+    return P
+
+
+@njit
+def accepted(run: Run, P: np.ndarray, count: int) -> np.ndarray:
+    """Algorithm 1's draws, many at once: pick members uniformly, and accept each with its selection probability."""
+    rng, picks, found = run.rng, np.empty(count, np.int64), 0
+    while found < count:
+        picks[found] = r = rng.integers(len(P))
+        found += rng.random() < P[r]
+    return picks
+
+
+@inlined
+def ranked(run: Run, P: np.ndarray, r: int, a: int, b: int = -1, c: int = -1, d: int = -1) -> int:
+    """The accepted member r or, if it is one of those given after it, another accepted member."""
+    while (r == a) | (r == b) | (r == c) | (r == d):
+        r = accepted(run, P, 1)[0]
+    return r
+
+
+# The host, DSS-MDE
+
+
+@njit
+def make_children(run: Run, X: np.ndarray, P: np.ndarray, p: Settings) -> np.ndarray:
+    """A brood for each parent in turn, by rand/1/bin. A donor may be the parent."""
+    rng, (mu, D), CR = run.rng, X.shape, p.CR
+    U, chance = np.empty((mu * p.brood, D)), rng.random((mu * p.brood, D))
+    picks = accepted(run, P, 2 * len(U))
+    for i in range(mu):
+        F = rng.uniform(p.F_low, p.F_high)
+        for child in range(i * p.brood, (i + 1) * p.brood):
+            a = picks[2 * child]
+            b = ranked(run, P, picks[2 * child + 1], a)
+            c, j_rand = other(rng, mu, a, b), rng.integers(D)
+            for j in range(D):
+                x, y = X[i, j], X[a, j] + F * (X[b, j] - X[c, j])  # eq. 7
+                U[child, j] = y if (chance[child, j] < CR) | (j == j_rand) else x  # eq. 8
+    return U
+
+
+@njit
+def redraw_outside(run: Run, U: np.ndarray) -> None:
+    """A coordinate that has left the box is drawn afresh."""
+    rng, lower, upper = run.rng, run.lower, run.upper
+    for i in range(len(U)):
+        for j in range(U.shape[1]):
+            if (U[i, j] < lower[j]) | (U[i, j] > upper[j]):
+                U[i, j] = lower[j] + rng.random() * (upper[j] - lower[j])
 
 
 @njit
@@ -46,18 +245,18 @@ def chance_of_f_alone(t: int, T: int, p: Settings) -> float:
 
 
 @njit
-def stochastic_winner(rng: Rng, f: Floats, v: Floats, line: Integers, q: float) -> int:
-    """The entry that a stochastic bubble sort brings to the front. Ties never swap."""
-    n = len(line)
+def stochastic_winner(run: Run, f: np.ndarray, v: np.ndarray, line: np.ndarray, q: float) -> int:
+    """The entry that a stochastic bubble sort brings to the front of the line. Ties never swap."""
+    rng, n = run.rng, len(line)
     for k in range(n):
         line[k] = k
     for _ in range(n):
         front, swapped = line[0], False
         for k in range(1, n):
             back = line[k]
-            by_f = (uniform(rng) < q) | ((v[front] == 0) & (v[back] == 0))
-            swap = where(by_f, f[front] > f[back], v[front] > v[back])
-            line[k - 1], front = where(swap, back, front), where(swap, front, back)
+            by_f = (rng.random() < q) | ((v[front] == 0) & (v[back] == 0))
+            swap = (by_f & (f[front] > f[back])) | ((not by_f) & (v[front] > v[back]))
+            line[k - 1], front = back if swap else front, front if swap else back
             swapped |= swap
         line[n - 1] = front
         if not swapped:
@@ -66,33 +265,36 @@ def stochastic_winner(rng: Rng, f: Floats, v: Floats, line: Integers, q: float) 
 
 
 @njit
+def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
+    """target[i] = source[k], which takes Numba seconds to compile."""
+    for j in range(source.shape[1]):
+        target[i, j] = source[k, j]
+
+
+@njit
 def search(run: Run, p: Settings) -> None:
-    rng, mu, brood = run.rng, p.mu, p.brood
-    pop = random_population(run, mu, EXCESS)
-    children, ranking = new_population(run, mu * brood), new_ranking(run, mu, p)
-    f, v, line = floats(run, brood + 1), floats(run, brood + 1), integers(run, brood + 1)
-    t, T = 0, max(1, run.max_evals // (mu * brood))
+    mu, brood = p.mu, p.brood
+    X = run.rng.uniform(run.lower, run.upper, (mu, run.dim))  # eq. 6
+    f, v, C = run.evaluate_with_constraints(X, EXCESS)
+    f_family, v_family, line = np.empty(brood + 1), np.empty(brood + 1), np.empty(brood + 1, np.int64)
+    table, t, T = probability_table(mu, p.model), 0, max(1, run.max_evals // (mu * brood))
 
     while run.active():
-        rank_parents(run, ranking, pop, run.tolerance)
-        for i in range(mu):
-            F = p.F_low + (p.F_high - p.F_low) * uniform(rng)
-            for child in range(i * brood, (i + 1) * brood):
-                a = ranked(rng, ranking, -1)
-                b = ranked(rng, ranking, a)
-                mutate(children[child], pop[a], F, pop[b], pop[other(rng, mu, a, b)])
-                binomial(run, children[child], pop[i], p.CR)
-                repair_redraw(run, children[child])
-        evaluate(run, children, EXCESS)
+        U = make_children(run, X, rank_parents(run, f, v, C, run.tolerance, table, p), p)
+        redraw_outside(run, U)
+        f_child, v_child, C_child = run.evaluate_with_constraints(U, EXCESS)
 
         q = chance_of_f_alone(t, T, p)
-        for i in range(children.size // brood):
-            f[0], v[0] = pop.f[i], pop.v[i]
+        for i in range(mu):
+            f_family[0], v_family[0] = f[i], v[i]  # the parent stands first, and so wins ties
             for k in range(brood):
-                f[k + 1], v[k + 1] = children.f[i * brood + k], children.v[i * brood + k]
-            winner = stochastic_winner(rng, f, v, line, q)
+                f_family[k + 1], v_family[k + 1] = f_child[i * brood + k], v_child[i * brood + k]
+            winner = stochastic_winner(run, f_family, v_family, line, q)
             if winner > 0:
-                replace(pop, i, children, i * brood + winner - 1)
+                child = i * brood + winner - 1
+                copy_row(X, i, U, child)
+                copy_row(C, i, C_child, child)
+                f[i], v[i] = f_child[child], v_child[child]
         t += 1
-        if log_is_due(run):
-            log_series(run, (feasible_share(pop), q))
+        if run.log_is_due():
+            run.log(feasible_share(v), q)

@@ -6,7 +6,7 @@ The equality tolerance starts wide and narrows.
 
 Wang and Cai, "Constrained evolutionary optimization by means of (mu+lambda)-differential evolution and improved
 adaptive trade-off model", Evolutionary Computation 19(2), 2011, 249-285. With armor=true it is
-(mu+lambda)-ARMOR-CDE; see armor.py.
+(mu+lambda)-ARMOR-CDE; armor_echt_de.py gives ARMOR's source and our readings of it.
 
 Basis: a reconstruction from its abstract and the ARMOR paper's account. Neither the paper's body nor its program was
 seen, and the readings were picked with published evaluation counts in view, so those counts do not confirm them.
@@ -27,14 +27,11 @@ Doubts:
 
 import math
 
-from algorithms.armor import ARMOR_PARAMETERS, Ranking, new_ranking, rank_parents, ranked
-from jitcore import (
-    EXCESS, LARGEST, Floats, Integers, Matrix, Parameter, Population, Rng, Run, Settings, append, beats, below,
-    binomial, evaluate, feasible_share, find_excesses, floats, gather, highest, invert_scales, log, log_series, lowest,
-    matrix, maximum, minimum, mutate, mutate_twice, new_population, njit, other, power, random_population, rank_by,
-    repair_reflect, rescaled, uniform, weigh_excesses, where,
-)  # fmt: skip
+import numpy as np
 
+from jitcore import EXCESS, LARGEST, Parameter, Run, Settings, best_first, inlined, njit, other, power
+
+TITLE = "(mu+lambda)-CDE"
 PARAMETERS = (
     Parameter("mu", 70, "parents; lambda is 3 mu", 6, 10_000),
     Parameter("F", 0.8, "scale factor", 0, 2),
@@ -42,122 +39,303 @@ PARAMETERS = (
     Parameter("cross_third", False, "give the current-to-best child a crossover too"),
     Parameter("shrink", 1.015, "least divisor of the equality tolerance in a generation", 1, 1e6),
     Parameter("scale_gap", 200.0, "gap between the constraints' first excesses above which they are scaled", 0),
-    *ARMOR_PARAMETERS,
+    Parameter("armor", False, "draw donors by ARMOR's ranking"),
+    Parameter("transform", "aft", "ARMOR's key for a partly feasible population", choices=("aft", "apf")),
+    Parameter("model", "trigonometric", "ARMOR's map from rank to probability", choices=("trigonometric", "power")),
 )
-VARIANTS = {"armor-{}": ("(mu+lambda)-ARMOR-CDE: (mu+lambda)-CDE with ARMOR's ranked donors.", {"armor": True})}
+VARIANTS = {
+    "armor-{}": (
+        "(mu+lambda)-ARMOR-CDE: (mu+lambda)-CDE with ARMOR's ranked donors.",
+        {"armor": True},
+        "(mu+lambda)-ARMOR-CDE",
+    )
+}
 SERIES = ("tolerance", "feasible_share")
 NARROWEST = 1e-12  # a tolerance of 0 has no geometric approach
+AFT, APF = range(2)
+TRIGONOMETRIC, POWER = range(2)
+INFEASIBLE, SEMI_FEASIBLE, FEASIBLE = range(3)
+
+
+# Violations. An f or v of LARGEST and above stands for infinity or NaN; such a point ranks last and sets no scale.
+
+
+@njit
+def excesses(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """G[k, i], by how much point i violates constraint k, and the largest G of each constraint."""
+    (N, m), n_ineq = C.shape, run.n_ineq
+    G, G_max = np.empty((m, N)), np.empty(m)
+    for k in range(m):
+        largest = 0.0
+        for i in range(N):
+            excess = max(0.0, C[i, k] if k < n_ineq else abs(C[i, k]) - tolerance)  # eq. 4
+            G[k, i] = excess if v[i] < LARGEST else 0.0
+            largest = max(largest, G[k, i])
+        G_max[k] = largest
+    return G, G_max
+
+
+@njit
+def weighted_sum(G: np.ndarray, weights: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Each point's violation, with a weight for each constraint."""
+    total = np.zeros(len(v))
+    for k in range(len(G)):
+        weight = weights[k]
+        for i in range(len(v)):
+            total[i] += weight * G[k, i]
+    for i in range(len(v)):
+        total[i] = min(total[i], LARGEST) if v[i] < LARGEST else v[i]
+    return total
+
+
+@njit
+def inverse(scale: float) -> float:
+    """A constraint that no point violates gets no weight. The floor keeps sums of weights finite."""
+    return 1 / max(scale, 1e-150) if scale > 0 else 0.0
+
+
+@njit
+def finite_range(values: np.ndarray) -> tuple[float, float]:
+    low, high = LARGEST, -LARGEST
+    for value in values:
+        low, high = min(low, value), max(high, value if value < LARGEST else -LARGEST)
+    return low, high
+
+
+@njit
+def rescaled(value: float, low: float, high: float) -> float:
+    """From 0 at low to 1 at high, and 0 if they are equal. Infinity and NaN come far above 1."""
+    share = (value - low) / (high - low if high > low else math.inf)
+    return share if value < LARGEST else value * (1e6 / LARGEST)
+
+
+@njit
+def feasible_share(v: np.ndarray) -> float:
+    feasible = 0
+    for value in v:
+        feasible += value == 0
+    return feasible / len(v)
+
+
+# ARMOR
+
+
+@njit
+def adaptive_fitness(f: np.ndarray, v: np.ndarray, phi: float, scaled: bool) -> np.ndarray:
+    """AFT: the key of a partly feasible population, for ARMOR and for the host. Scaled violations stay as they are."""
+    f_feasible, v_infeasible, key = np.empty(len(f)), np.empty(len(f)), np.empty(len(f))
+    for i in range(len(f)):
+        f_feasible[i] = f[i] if (v[i] == 0) & (f[i] > -LARGEST) else LARGEST
+        v_infeasible[i] = v[i] if v[i] > 0 else LARGEST
+    f_best, f_worst = finite_range(f_feasible)
+    v_min, v_max = (0.0, 1.0) if scaled else finite_range(v_infeasible)
+    bar = phi * f_best + (1 - phi) * f_worst if f_best < LARGEST else -LARGEST
+    for i in range(len(f)):
+        key[i] = f[i] if v[i] == 0 else max(bar, f[i])  # eq. 10
+    low, high = finite_range(key)
+    for i in range(len(f)):
+        v_normal = 0.0 if v[i] == 0 else rescaled(v[i], v_min, v_max)  # eq. 12
+        key[i] = rescaled(key[i], low, high) + v_normal  # eq. 11, 13
+    return key
+
+
+@njit
+def scaled_violation(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> np.ndarray:
+    """The mean of a point's excesses, each as a share of its constraint's largest."""
+    (G, G_max), weights = excesses(run, C, v, tolerance), np.empty(C.shape[1])
+    for k in range(len(G)):
+        weights[k] = inverse(len(G) * G_max[k])
+    return weighted_sum(G, weights, v)  # eq. 16
+
+
+@njit
+def adaptive_penalty(f: np.ndarray, v: np.ndarray, phi: float) -> np.ndarray:
+    """APF: the other key of such a population. Here v is the scaled violation."""
+    (low, high), key = finite_range(f), np.empty(len(f))
+    for i in range(len(f)):
+        fn, vn = rescaled(f[i], low, high), v[i]  # eq. 15
+        key[i] = fn if v[i] == 0 else math.sqrt(fn * fn + vn * vn) + (1 - phi) * vn + phi * fn  # eq. 14
+    return key
+
+
+@njit
+def selection_probability(r: float, situation: int, model: int) -> float:
+    """For a member of rank R = r mu, where the best has rank mu."""
+    if model == TRIGONOMETRIC:
+        if situation == FEASIBLE:
+            return math.acos(1 - 2 * r) / math.pi  # eq. 23
+        return (1 - math.cos(math.pi * r)) / 2  # eq. 21, 22
+    if situation == INFEASIBLE:
+        return min(1.0, 2 * r)  # eq. 25
+    return r * r if situation == SEMI_FEASIBLE else math.sqrt(r)  # eq. 26, 27
+
+
+@njit
+def probability_table(mu: int, model: int) -> np.ndarray:
+    """A row for each situation, from the best member's probability to the worst's."""
+    table = np.empty((3, mu))
+    for situation in range(3):
+        for place in range(mu):
+            table[situation, place] = selection_probability((mu - place) / mu, situation, model)  # eq. 17
+    return table
+
+
+@njit
+def rank_parents(
+    run: Run, f: np.ndarray, v: np.ndarray, C: np.ndarray, tolerance: float, table: np.ndarray, p: Settings
+) -> np.ndarray:
+    """Each member's selection probability; without ARMOR all are 1. v is the violation at this equality tolerance."""
+    P = np.ones(len(f))
+    if not p.armor:
+        return P
+    phi = feasible_share(v)
+    if phi == 0:
+        situation, key = INFEASIBLE, v  # eq. 18
+    elif phi == 1:
+        situation, key = FEASIBLE, f  # eq. 20
+    elif p.transform == AFT:
+        situation, key = SEMI_FEASIBLE, adaptive_fitness(f, v, phi, False)  # eq. 19
+    else:
+        situation, key = SEMI_FEASIBLE, adaptive_penalty(f, scaled_violation(run, C, v, tolerance), phi)
+    for place, i in enumerate(best_first(key)):
+        P[i] = table[situation, place]
+    return P
+
+
+@njit
+def accepted(run: Run, P: np.ndarray, count: int) -> np.ndarray:
+    """Algorithm 1's draws, many at once: pick members uniformly, and accept each with its selection probability."""
+    rng, picks, found = run.rng, np.empty(count, np.int64), 0
+    while found < count:
+        picks[found] = r = rng.integers(len(P))
+        found += rng.random() < P[r]
+    return picks
+
+
+@inlined
+def ranked(run: Run, P: np.ndarray, r: int, a: int, b: int = -1, c: int = -1, d: int = -1) -> int:
+    """The accepted member r or, if it is one of those given after it, another accepted member."""
+    while (r == a) | (r == b) | (r == c) | (r == d):
+        r = accepted(run, P, 1)[0]
+    return r
+
+
+# The host, (mu+lambda)-CDE
+
+
+@njit
+def violation_at(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> np.ndarray:
+    """What the violations v become at another equality tolerance."""
+    if run.n_eq == 0 or tolerance == run.tolerance:
+        return v
+    return weighted_sum(excesses(run, C, v, tolerance)[0], np.ones(C.shape[1]), v)  # eq. 5
 
 
 @njit
 def tolerance_schedule(run: Run, p: Settings) -> tuple[float, float]:
     """The first equality tolerance, and its divisor."""
-    widest = 0.0
+    widest = 1.0
     for j in range(run.dim):
         widest = max(widest, run.upper[j] - run.lower[j])
-    first = max(run.tolerance, run.dim * log(min(widest, LARGEST)) / log(10.0))
+    first = max(run.tolerance, run.dim * math.log10(min(widest, LARGEST)))
     half_the_generations = max(1.0, run.max_evals / (6 * p.mu))
     return first, max(p.shrink, power(first / max(run.tolerance, NARROWEST), 1 / half_the_generations))
 
 
 @njit
-def needs_scaling(run: Run, pop: Population, tolerance: float, excess: Matrix, p: Settings) -> bool:
-    find_excesses(run, pop, tolerance, excess)
-    least, greatest = math.inf, 0.0
-    for k in range(len(excess)):
-        largest = highest(excess[k], pop.size)
-        least, greatest = min(least, largest), max(greatest, largest)
+def needs_scaling(G_max: np.ndarray, p: Settings) -> bool:
+    """Whether the constraints' largest excesses lie far apart."""
+    least, greatest = finite_range(G_max)
     return greatest - least > p.scale_gap
 
 
 @njit
-def measure(run: Run, pop: Population, tolerance: float, scaled: bool, excess: Matrix, weights: Floats) -> None:
-    """Set pop.v to the sum of the excesses or, if scaled, to their mean as shares of each constraint's largest."""
-    find_excesses(run, pop, tolerance, excess)
-    for k in range(len(weights)):
-        weights[k] = len(weights) * highest(excess[k], pop.size) if scaled else 1.0
-    invert_scales(weights, weights)
-    weigh_excesses(pop, excess, weights, pop.v)
-
-
-@njit
-def make_children(run: Run, children: Population, pop: Population, ranking: Ranking, phi: float, p: Settings) -> None:
-    rng, mu, F, leader = run.rng, pop.size, p.F, 0
+def mutants(run: Run, X: np.ndarray, P: np.ndarray, leader: int, phi: float, F: float) -> np.ndarray:
+    """Three for each parent in turn: by rand/1, rand/2 and current-to-best/1."""
+    rng, (mu, D) = run.rng, X.shape
+    V, picks = np.empty((3 * mu, D)), accepted(run, P, 6 * mu)
     for i in range(mu):
-        leader = where(beats(pop, i, pop, leader, 0.0), i, leader)
-    for i in range(mu):
-        for strategy in range(3):
-            u, x = children[3 * i + strategy], pop[i]
-            a = ranked(rng, ranking, i)
-            if strategy == 2:
-                guide = where(uniform(rng) < phi, below(rng, mu), leader)
-                mutate_twice(u, x, F, pop[guide], x, F, pop[a], pop[other(rng, mu, i, a)])
-            else:
-                b = ranked(rng, ranking, i, a)
-                c = other(rng, mu, i, a, b)
-                mutate(u, pop[a], F, pop[b], pop[c])
-                if strategy == 1:
-                    d = ranked(rng, ranking, i, a, b, c)
-                    mutate(u, u, F, pop[d], pop[other(rng, mu, i, a, b, c, d)])
-            repair_reflect(run, u)
-            if strategy < 2 or p.cross_third:
-                binomial(run, u, x, p.CR)
+        a = ranked(run, P, picks[6 * i], i)
+        b = ranked(run, P, picks[6 * i + 1], i, a)
+        c = other(rng, mu, i, a, b)
+        for j in range(D):
+            V[3 * i, j] = X[a, j] + F * (X[b, j] - X[c, j])  # eq. 7
+
+        a = ranked(run, P, picks[6 * i + 2], i)
+        b = ranked(run, P, picks[6 * i + 3], i, a)
+        c = other(rng, mu, i, a, b)
+        d = ranked(run, P, picks[6 * i + 4], i, a, b, c)
+        e = other(rng, mu, i, a, b, c, d)
+        for j in range(D):
+            V[3 * i + 1, j] = X[a, j] + F * (X[b, j] - X[c, j]) + F * (X[d, j] - X[e, j])
+
+        guide = rng.integers(mu) if rng.random() < phi else leader
+        b = ranked(run, P, picks[6 * i + 5], i)
+        c = other(rng, mu, i, b)
+        for j in range(D):
+            V[3 * i + 2, j] = X[i, j] + F * (X[guide, j] - X[i, j]) + F * (X[b, j] - X[c, j])
+    return V
 
 
 @njit
-def trade_off(pool: Population, phi: float, scaled: bool, score: Floats) -> None:
-    """The scores of a partly feasible pool, whose parents had the feasible share phi."""
-    f, v, f_best, f_worst, v_min = pool.f, pool.v, math.inf, -math.inf, math.inf
-    for i in range(pool.size):
-        feasible = (v[i] == 0) & (abs(f[i]) < LARGEST)
-        f_best = minimum(where(feasible, f[i], math.inf), f_best)
-        f_worst = maximum(where(feasible, f[i], -math.inf), f_worst)
-        v_min = minimum(where(v[i] > 0, v[i], math.inf), v_min)
-    bar = phi * f_best + (1 - phi) * f_worst if f_best < math.inf else -LARGEST
-    for i in range(pool.size):
-        score[i] = where(v[i] == 0, f[i], maximum(f[i], bar))
-    low, high = lowest(score, pool.size), highest(score, pool.size)
-    v_low, v_high = (0.0, 1.0) if scaled else (v_min, highest(v, pool.size))
-    for i in range(pool.size):
-        score[i] = rescaled(score[i], low, high) + where(v[i] == 0, 0.0, rescaled(v[i], v_low, v_high))
+def reflect_and_cross(run: Run, U: np.ndarray, X: np.ndarray, p: Settings) -> None:
+    """Turn the mutants U into children. `run.evaluate` clips what is still outside the box after one reflection."""
+    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, U.shape
+    chance = rng.random((N, D))
+    for child in range(N):
+        i, j_rand = child // 3, rng.integers(D)
+        CR = p.CR if child % 3 < 2 or p.cross_third else 1.0
+        for j in range(D):
+            x, y = X[i, j], 2 * min(max(U[child, j], lower[j]), upper[j]) - U[child, j]
+            U[child, j] = y if (chance[child, j] < CR) | (j == j_rand) else x  # eq. 8
 
 
 @njit
-def choose_survivors(rng: Rng, pool: Population, mu: int, phi: float, scaled: bool, score: Floats) -> Integers:
-    """The first mu entries are the survivors."""
-    share = feasible_share(pool)
-    if share == 1:
-        return rank_by(pool, pool.f)
+def choose_survivors(run: Run, f: np.ndarray, v: np.ndarray, mu: int, phi: float, scaled: bool) -> np.ndarray:
+    """The adaptive trade-off model: mu of the pool, whose parents had the feasible share phi."""
+    share = feasible_share(v)
     if share > 0:
-        trade_off(pool, phi, scaled, score)
-        return rank_by(pool, score)
-    order = rank_by(pool, pool.v)
-    for position in range(mu // 2, mu):  # the least violating half, and a random one
-        pick = position + below(rng, pool.size - position)
-        order[position], order[pick] = order[pick], order[position]
-    return order
+        return best_first(f if share == 1 else adaptive_fitness(f, v, phi, scaled))[:mu]
+    order = best_first(v)
+    for place in range(mu // 2, mu):  # the least violating half, and a random one
+        pick = run.rng.integers(place, len(v))
+        order[place], order[pick] = order[pick], order[place]
+    return order[:mu]
+
+
+@njit
+def pool_rows(parents: np.ndarray, children: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """np.concatenate((parents, children))[chosen], which is much slower to compile and to run."""
+    rows = np.empty((len(chosen), parents.shape[1]))
+    for i, k in enumerate(chosen):
+        row = parents[k] if k < len(parents) else children[k - len(parents)]
+        for j in range(len(row)):
+            rows[i, j] = row[j]
+    return rows
 
 
 @njit
 def search(run: Run, p: Settings) -> None:
-    mu, m = p.mu, run.n_ineq + run.n_eq
-    pop = random_population(run, mu, EXCESS)
-    children, pool, ranking = new_population(run, 3 * mu), new_population(run, 4 * mu), new_ranking(run, mu, p)
-    excess, weights, score = matrix(run, m, 4 * mu), floats(run, m), floats(run, 4 * mu)
-    tolerance, shrink = tolerance_schedule(run, p)
-    scaled = needs_scaling(run, pop, tolerance, excess, p)
+    mu = p.mu
+    X = run.rng.uniform(run.lower, run.upper, (mu, run.dim))  # eq. 6
+    f, v, C = run.evaluate_with_constraints(X, EXCESS)
+    table, (tolerance, shrink) = probability_table(mu, p.model), tolerance_schedule(run, p)
+    scaled = needs_scaling(excesses(run, C, v, tolerance)[1], p)
 
     while run.active():
-        measure(run, pop, tolerance, False, excess, weights)
-        phi = feasible_share(pop)
-        rank_parents(run, ranking, pop, tolerance)
-        make_children(run, children, pop, ranking, phi, p)
-        evaluate(run, children, EXCESS)
+        v_now = violation_at(run, C, v, tolerance)
+        phi, leader = feasible_share(v_now), best_first(v_now, f, 1)[0]
+        U = mutants(run, X, rank_parents(run, f, v_now, C, tolerance, table, p), leader, phi, p.F)
+        reflect_and_cross(run, U, X, p)
+        f_child, v_child, C_child = run.evaluate_with_constraints(U, EXCESS)
 
-        pool.size = 0
-        append(pool, pop)
-        append(pool, children)
-        measure(run, pool, tolerance, scaled, excess, weights)
-        gather(pop, pool, choose_survivors(run.rng, pool, mu, phi, scaled, score), mu)
-        log_series(run, (tolerance, phi))
+        f_pool, v_pool = np.concatenate((f, f_child)), np.concatenate((v, v_child))
+        C_pool = pool_rows(C, C_child, np.arange(4 * mu))
+        if scaled:
+            v_now = scaled_violation(run, C_pool, v_pool, tolerance)
+        else:
+            v_now = violation_at(run, C_pool, v_pool, tolerance)
+        keep = choose_survivors(run, f_pool, v_now, mu, phi, scaled)
+        X, f, v, C = pool_rows(X, U, keep), f_pool[keep], v_pool[keep], pool_rows(C, C_child, keep)
+        run.log(tolerance, phi)
         tolerance = tolerance / shrink if tolerance / shrink > max(run.tolerance, NARROWEST) else run.tolerance

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from jitcore.legacy import armor
     from plots import papers as paper_plots
 
-    __all__ = ["armor", "cec2017", "cec2020", "load", "paper_plots", "plots", "slshade_pps"]
+    __all__ = ["armor_echt_de", "cec2017", "cec2020", "load", "paper_plots", "plots", "slshade_pps"]
 else:
 
     def __getattr__(name: str) -> ModuleType:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from cdelab.analysis import scores, stats
-from cdelab.bundled import armor as operator
+from cdelab.bundled import armor_echt_de as operator
 from cdelab.bundled import paper_plots as drawings
 from cdelab.bundled import plots
 from cdelab.outputs.tables import Table, number
