@@ -28,7 +28,7 @@ def rows(out="results"):
 
 def test_a_whole_job_with_a_rival_and_the_command_that_remakes_it(command, monkeypatch):
     status, printed, errors = command(*SMALL, "--out", "first", report=True)
-    assert status == 0 and "lshade44" in printed and str(Path("first", "report.html")) in printed
+    assert status == 0 and "LSHADE44" in printed and str(Path("first", "report.html")) in printed
     assert "2/2 runs" in errors and "left" in errors
     assert {path.suffix for path in Path("first/figures").iterdir()} == {".png", ".pdf", ".tex"}
 
