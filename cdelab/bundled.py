@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = ("algorithms", "cec2006", "cec2010", "cec2017", "cec2020", "plots")
-_SUBMODULES = {"armor": "jitcore.legacy.armor", "paper_plots": "plots.papers"}
+_SUBMODULES = {"paper_plots": "plots.papers"}
 
 __path__ = [str(ROOT)]
 
@@ -37,8 +37,7 @@ if TYPE_CHECKING:
     import cec2017
     import cec2020
     import plots
-    from algorithms import slshade_pps
-    from jitcore.legacy import armor
+    from algorithms import armor_echt_de, slshade_pps
     from plots import papers as paper_plots
 
     __all__ = ["armor_echt_de", "cec2017", "cec2020", "load", "paper_plots", "plots", "slshade_pps"]
