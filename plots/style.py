@@ -15,6 +15,8 @@ DASH_DOT_DOT = (4.0, 1.2, 1.0, 1.2, 1.0, 1.2)
 BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 INDIGO, WINE, OLIVE, TEAL, PURPLE, FOREST = "#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733"
 ROSE, BROWN, GREY, BLACK = "#CC6677", "#664400", "#777777", "#000000"
+# The lighter colours fade in greyscale, so their markers get a dark outline.
+_EDGES = {ORANGE: "#664600", PINK: "#663C53", SKY: "#265068", OLIVE: "#4C4C19", TEAL: "#22554C", ROSE: "#66333B"}
 
 
 class Style(NamedTuple):
@@ -30,6 +32,7 @@ class Style(NamedTuple):
             "linestyle": (0, self.dashes) if self.dashes else "-",
             "marker": self.marker,
             "fillstyle": self.fill,
+            "markeredgecolor": _EDGES.get(self.color, self.color),
             "markerfacecoloralt": "white",
         }
 

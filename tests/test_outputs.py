@@ -371,4 +371,4 @@ def test_a_real_experiment_reads_back_as_its_own_rival(tmp_path, saved):
     assert compared.points.share[0, 1] == 0.5
     assert np.array_equal(cells[results.cases[0]].violation, results.cell("lshade44", results.cases[0]).violation)
     ((label, t1, t2, overhead),) = rows(tmp_path / "tables/cec2017_d10_timing.csv")
-    assert label == "lshade44" and float(overhead) == pytest.approx(float(t2) / float(t1) - 1)
+    assert label == "LSHADE44" and float(overhead) == pytest.approx(float(t2) / float(t1) - 1)

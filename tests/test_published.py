@@ -118,7 +118,7 @@ def test_rounding_and_infeasible_runs_win_nothing(read):
     c = compared_with(read("problem,A,B,B feasible rate\nC01,1.08E+03,1,96%\nC02,5.5,6.5,1\nC17,-9,-9,0\n"))
     assert result_tables.mean_and_deviation(c).markdown().splitlines()[4:9] == [
         "| C01 | **1.08e+03 ± 1.41e+00** | **1.08e+03 (=)** | 1.00e+00† (+) |",
-        "| C02 | 6.00e+00 ± 1.41e+00 | **5.50e+00 (-)** | 6.50e+00 (+) |",
+        "| C02 | 6.00e+00 ± 1.41e+00 | **5.50e+00 (−)** | 6.50e+00 (+) |",
         "| C17 | **1.00e+00† ± 0** | -9.00e+00? | **-9.00e+00† (=)** |",
         "| +/=/− | control | 0/1/1 | 2/1/0 |",
         "| Mean rank | 1.75 | **1.25** | 3.00 |",

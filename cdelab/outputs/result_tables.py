@@ -87,9 +87,9 @@ def mean_and_deviation(c: Comparison) -> Table:
             ["+/=/−", *("control" if n == c.control else t for n, t in zip(c.all_columns, counts, strict=True))]
         )
         note += (
-            f" Bold: the best by {MEANS_ORDER}, before rounding. +, =, −: {c.titles[c.control]} is significantly "
-            f"better, not significantly different, or worse (rank-sum test, two-sided, {stats.ALPHA}, "
-            "feasibility first)."
+            f" Bold: the best by {MEANS_ORDER}, before rounding and with ties within 1e-8. +, =, −: "
+            f"{c.titles[c.control]} is significantly better, not significantly different, or worse (rank-sum test, "
+            f"two-sided, {stats.ALPHA}, feasibility first)."
         )
         if len(c.all_ranks):
             rows.append(["Mean rank", *numbers(c.all_ranks.mean(axis=0), ".2f", best="min")])

@@ -26,7 +26,8 @@ class Entry:
     sign: str = ""  # a test's verdict, which comes last
 
     def __str__(self) -> str:
-        return self.text + (f" ± {self.deviation}" if self.deviation else "") + (f" {self.sign}" if self.sign else "")
+        deviation = f" ± {self.deviation}" if self.deviation else ""
+        return self.text + deviation + (f" {self.sign.replace('-', '−')}" if self.sign else "")
 
 
 def number(value: float | None, form: str = ".4e", *, bold: bool = False, mark: str = "") -> Entry:
@@ -90,7 +91,9 @@ class Table:
         def line(row: Sequence[Entry], tag: str) -> str:
             cells = []
             for i, entry in enumerate(row):
-                text = f"<b>{html.escape(str(entry))}</b>" if entry.bold else html.escape(str(entry))
+                text = html.escape(str(entry))
+                text = text.replace(" ± ", "<br>± ") if entry.deviation else text
+                text = f"<b>{text}</b>" if entry.bold else text
                 cells.append(f'<{tag} class="label">{text}</{tag}>' if i < self.labels else f"<{tag}>{text}</{tag}>")
             return ("<tr>" if row[0].text else '<tr class="more">') + "".join(cells) + "</tr>"
 
