@@ -30,6 +30,7 @@ from numba.np.ufunc.ufuncbuilder import GUFuncBuilder, UFuncDispatcher
 from jitcore.compiler.fingerprint import frozen, sources
 from jitcore.compiler.fingerprint.syntax import digest_of
 from jitcore.compiler.fingerprint.values import Fingerprint
+from jitcore.compiler.pipelines import ShortLoopsCompiler
 from jitcore.files import replacing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -52,7 +53,9 @@ def njit(function: Any = None, **options: Any) -> Any:
     if function is None:
         return lambda later: njit(later, **options)
     defaults = {"nogil": True, "error_model": "numpy", "forceinline": False, "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(**{**defaults, **options, "cache": False})(function)
+    dispatcher: Any = numba.njit(**{**defaults, "pipeline_class": ShortLoopsCompiler, **options, "cache": False})(
+        function
+    )
     _attach_cache(dispatcher)
     resolve = dispatcher.get_call_template
     # One compiled copy for each type of argument; Numba would make one for each constant.

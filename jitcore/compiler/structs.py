@@ -33,7 +33,7 @@ from numpy.typing import NDArray
 
 from jitcore.compiler.cache import inlined, njit
 from jitcore.compiler.calls import numba_type
-from jitcore.compiler.lanes import I64, WIDTH, lanes_type, vector_type
+from jitcore.compiler.lanes import DOUBLES, I64, WIDTH, lanes_type, vector_type
 from jitcore.compiler.methods import Misuse, bind
 
 Floats: TypeAlias = Annotated[NDArray[np.float64], types.float64[::1]]
@@ -205,6 +205,29 @@ def _member(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     address, _, _, stride = field_words(builder, signature.args[0], values[0], "x", 4)
     row = builder.add(address, builder.mul(context.cast(builder, values[1], signature.args[1], types.int64), stride))
     return borrowed_array(context, builder, vector_type, row, [builder.lshr(stride, I64(6))])
+
+
+@intrinsic
+def store_constraints(typingctx: Any, pop: Any, first: Any, first_row: Any, constraints: Any) -> Any:
+    """pop.c[first_row + k, first : first + 8] = constraints[k], for a tuple or a Vector of them."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, _, _, stride = field_words(builder, pop, values[0], "c", 4)
+        start = builder.add(address, builder.add(builder.mul(values[1], I64(8)), builder.mul(values[2], stride)))
+
+        def put(k: Any, lanes: Any) -> None:
+            place = builder.add(start, builder.mul(stride, k))
+            builder.store(lanes, builder.inttoptr(place, DOUBLES.as_pointer()), align=8)
+
+        if isinstance(constraints, types.Array):
+            vector = context.make_array(constraints)(context, builder, values[3])
+            with cgutils.for_range(builder, vector.nitems) as loop:
+                put(loop.index, builder.load(builder.gep(vector.data, [loop.index])))
+        else:
+            for k, value in enumerate(cgutils.unpack_tuple(builder, values[3], len(constraints))):
+                put(I64(k), context.cast(builder, value, constraints[k], lanes_type))
+
+    return types.none(pop, types.int64, types.int64, constraints), lower
 
 
 class Arena(Struct):

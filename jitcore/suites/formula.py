@@ -14,17 +14,14 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from jitcore.compiler import fingerprint
 from jitcore.compiler.cache import njit
 from jitcore.compiler.fingerprint.frozen import refresh
 from jitcore.compiler.fingerprint.values import Fingerprint
 from jitcore.compiler.hints import blocks
-from jitcore.compiler.lanes import DOUBLES, I64, WIDTH, Lanes, Vector, fma, lanes_type, load, store, transposed
-from jitcore.compiler.structs import field_words, padded_copy, padded_zeros
+from jitcore.compiler.lanes import WIDTH, Lanes, Vector, fma, load, store, transposed
+from jitcore.compiler.structs import padded_copy, padded_zeros, store_constraints
 from jitcore.errors import unknown
 from jitcore.run.evaluator import Evaluator, StopFlag, address_of, call_kernel
 from jitcore.run.population import Population
@@ -93,27 +90,6 @@ def _evaluate_blocks(instance: Instance, pop: Population, n: int) -> int:
     return n
 
 
-@intrinsic
-def _store_constraints(typingctx: Any, pop: Any, first: Any, first_row: Any, constraints: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, _, _, stride = field_words(builder, pop, values[0], "c", 4)
-        start = builder.add(address, builder.add(builder.mul(values[1], I64(8)), builder.mul(values[2], stride)))
-
-        def put(k: Any, lanes: Any) -> None:
-            place = builder.add(start, builder.mul(stride, k))
-            builder.store(lanes, builder.inttoptr(place, DOUBLES.as_pointer()), align=8)
-
-        if isinstance(constraints, types.Array):
-            vector = context.make_array(constraints)(context, builder, values[3])
-            with cgutils.for_range(builder, vector.nitems) as loop:
-                put(loop.index, builder.load(builder.gep(vector.data, [loop.index])))
-        else:
-            for k, value in enumerate(cgutils.unpack_tuple(builder, values[3], len(constraints))):
-                put(I64(k), context.cast(builder, value, constraints[k], lanes_type))
-
-    return types.none(pop, types.int64, types.int64, constraints), lower
-
-
 class Formula:
     """A problem's function and its counts of constraints. Make one with `@formula`, at the top level of a module.
 
@@ -130,8 +106,8 @@ class Formula:
             if len(g) != n_ineq or len(h) != n_eq:
                 raise ValueError("the formula returns other counts of constraints than it declares")
             store(pop.f, first, f)
-            _store_constraints(pop, first, 0, g)
-            _store_constraints(pop, first, n_ineq, h)
+            store_constraints(pop, first, 0, g)
+            store_constraints(pop, first, n_ineq, h)
             return 0
 
         kernel.__qualname__ = f"kernel_{function.__module__}_{function.__name__}".replace(".", "_")
