@@ -25,14 +25,11 @@ Readings, chosen with the paper's Table 1 in view:
 
 import math
 
-from jitcore import (
-    EXCESS, Floats, Memory, Parameter, Rng, Run, Settings, add_to_archive, beats, below, best_of_three, binomial,
-    cauchy, evaluate, feasible_share, floats, from_either, highest, inlined, integers, log_is_due, log_series, lowest,
-    lowest_bit, mutate_twice, nearest_whole, new_archive, new_memory, new_population, njit, normal, note_success,
-    other, power, random_bits, random_population, rank_best, relaxed, repair_midpoint, replace, roulette, three_others,
-    uniform, update_memory, where,
-)  # fmt: skip
+import numpy as np
 
+from jitcore import EXCESS, LARGEST, Parameter, Run, Settings, best_first, inlined, njit, other, power
+
+TITLE = "AGA-PPS"
 PARAMETERS = (
     Parameter("size_per_dim", 5.0, "population size over D; the size is at least 5", 0, 100),
     Parameter("H", 10, "slots in each success history", 1, 10_000),
@@ -56,17 +53,79 @@ PBEST_WITH_ARCHIVE, PBEST, RANDR1, CURRENT_TO_RANDR1 = range(4)
 
 
 @inlined
-def draw_parameters(rng: Rng, memory: Memory, k: int) -> tuple[float, float]:
-    slot, F, CR = below(rng, memory.slots), 0.0, -1.0
-    while (F <= 0) | (F > 1):
-        F = memory.F[k, slot] + 0.1 * cauchy(rng)  # eq. 9
-    while (CR < 0) | (CR > 1):
-        CR = memory.CR[k, slot] + 0.1 * normal(rng)  # eq. 10
-    return F, CR
+def roulette(weights: np.ndarray, chance: float) -> int:
+    """One of four, in proportion to its weight. `chance` is uniform in [0, 1)."""
+    a, b, c, d = weights[0], weights[1], weights[2], weights[3]
+    mark = chance * (a + b + c + d)
+    return int(mark >= a) + int(mark >= a + b) + int(mark >= a + b + c)
+
+
+@njit
+def draw_parameters(
+    run: Run, credit: np.ndarray, M_F: np.ndarray, M_CR: np.ndarray, strategy: np.ndarray, F: np.ndarray, CR: np.ndarray
+) -> None:
+    """Steps 2a and 2b: fill in each member's strategy, and its F and CR from that strategy's success history."""
+    rng = run.rng
+    for i in range(len(strategy)):
+        k, slot, F_i, CR_i = roulette(credit, rng.random()), rng.integers(M_F.shape[1]), 0.0, -1.0
+        while (F_i <= 0) | (F_i > 1):
+            F_i = M_F[k, slot] + 0.1 * rng.standard_cauchy()  # eq. 9
+        while (CR_i < 0) | (CR_i > 1):
+            CR_i = M_CR[k, slot] + 0.1 * rng.standard_normal()  # eq. 10
+        strategy[i], F[i], CR[i] = k, F_i, CR_i
 
 
 @inlined
-def reward(credit: Floats, k: int, p: Settings) -> None:
+def best_of_three(f: np.ndarray, v: np.ndarray, a: int, b: int, c: int) -> tuple[int, int, int]:
+    """The three members, with the best by violation and then f in front."""
+    a, b = (b, a) if (v[b] < v[a]) | ((v[b] == v[a]) & (f[b] < f[a])) else (a, b)
+    a, c = (c, a) if (v[c] < v[a]) | ((v[c] == v[a]) & (f[c] < f[a])) else (a, c)
+    return a, b, c
+
+
+@njit
+def make_trials(
+    run: Run, X: np.ndarray, f: np.ndarray, v: np.ndarray, archive: np.ndarray, elite: np.ndarray, first: int,
+    strategy: np.ndarray, F: np.ndarray, CR: np.ndarray, midpoint: bool,
+) -> np.ndarray:  # fmt: skip
+    """Step 2c, for the members from `first` on. Every strategy is x_base + F (x_best - x_base) + F (x_r1 - x_r2)."""
+    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
+    U, chance = np.empty((len(strategy), D)), rng.random((len(strategy), D))
+    for n in range(len(strategy)):
+        i, k = first + n, strategy[n]
+        r1 = other(rng, N, i)
+        r2 = other(rng, N + (len(archive) if k == PBEST_WITH_ARCHIVE else 0), i, r1)
+        if k <= PBEST:
+            best = elite[rng.integers(len(elite))]
+        else:
+            best, r1, r2 = best_of_three(f, v, other(rng, N, i, r1, r2), r1, r2)
+        base = best if k == RANDR1 else i
+        x_r2 = X[r2] if r2 < N else archive[r2 - N]
+        F_i, CR_i, j_rand = F[n], CR[n], rng.integers(D)
+        for j in range(D):
+            x = X[i, j]
+            y = X[base, j] + F_i * (X[best, j] - X[base, j]) + F_i * (X[r1, j] - x_r2[j])
+            y = (x + lower[j]) / 2 if midpoint & (y < lower[j]) else y  # otherwise `run.evaluate` clips it
+            y = (x + upper[j]) / 2 if midpoint & (y > upper[j]) else y
+            U[n, j] = y if (chance[n, j] < CR_i) | (j == j_rand) else x
+    return U
+
+
+@njit
+def polynomial_mutation(run: Run, U: np.ndarray, index: float) -> None:
+    """Step 2d: Deb's operator, on each coordinate with probability 1/D."""
+    rng, (N, D) = run.rng, U.shape
+    chance = rng.random((N, D))
+    for i in range(N):
+        for j in range(D):
+            if chance[i, j] < 1 / D:
+                r = rng.random()
+                step = 1 - power(2 * min(r, 1 - r), 1 / (index + 1))
+                U[i, j] += (-step if r < 0.5 else step) * (run.upper[j] - run.lower[j])
+
+
+@inlined
+def reward(credit: np.ndarray, k: int, p: Settings) -> None:
     """Equation 11: credit[k] is n_k + n0, and a strategy's probability is its share of the credit."""
     credit[k] += 1
     if min(credit[0], credit[1], credit[2], credit[3]) < p.delta * (credit[0] + credit[1] + credit[2] + credit[3]):
@@ -74,28 +133,58 @@ def reward(credit: Floats, k: int, p: Settings) -> None:
 
 
 @njit
-def has_stalled(lowest_f: Floats, t: int, L: int, eta: float) -> bool:
+def update_histories(
+    M_F: np.ndarray, M_CR: np.ndarray, slot: np.ndarray, strategy: np.ndarray, F: np.ndarray, CR: np.ndarray,
+    gain: np.ndarray,
+) -> None:  # fmt: skip
+    """Write the successful F and CR of each strategy k into slot[k] of its history, and move that slot on."""
+    sum_w, sum_wF, sum_wFF, sum_wCR = np.zeros(4), np.zeros(4), np.zeros(4), np.zeros(4)
+    for i in range(len(gain)):
+        k, w = strategy[i], min(max(gain[i], 0.0), 1e290)  # eq. 7; capped, so that the sums stay finite
+        sum_w[k] += w
+        sum_wF[k] += w * F[i]
+        sum_wFF[k] += w * F[i] * F[i]
+        sum_wCR[k] += w * CR[i]
+    for k in range(4):
+        if sum_wFF[k] > 0:
+            M_F[k, slot[k]] = sum_wFF[k] / sum_wF[k]  # eq. 3, 5
+            M_CR[k, slot[k]] = sum_wCR[k] / sum_w[k]  # eq. 4, 6
+            slot[k] = (slot[k] + 1) % M_F.shape[1]
+
+
+@inlined
+def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
+    """target[i] = source[k], which takes Numba seconds to compile."""
+    for j in range(source.shape[1]):
+        target[i, j] = source[k, j]
+
+
+@njit
+def has_stalled(lowest_f: np.ndarray, t: int, L: int, eta: float) -> bool:
     """Equations 12 and 13. `lowest_f` is a ring over the last 2 L + 1 generations."""
     if t < 2 * L:
         return False
-    now, before, earlier = (
-        lowest_f[t % len(lowest_f)],
-        lowest_f[(t - L) % len(lowest_f)],
-        lowest_f[(t + 1) % len(lowest_f)],
-    )
+    ring = len(lowest_f)
+    now, before, earlier = lowest_f[t % ring], lowest_f[(t - L) % ring], lowest_f[(t - 2 * L) % ring]
     return before != earlier and (now - before) / (before - earlier) <= eta
 
 
 @njit
-def polynomial_mutation(run: Run, u: Floats, index: float) -> None:
-    """Deb's operator. `evaluate` clips the result to the box."""
-    for first in range(0, run.dim, 32):
-        chosen = random_bits(run.rng, 1 / run.dim) & ((1 << min(32, run.dim - first)) - 1)
-        while chosen:
-            j, r = first + lowest_bit(chosen), uniform(run.rng)
-            step = 1 - power(2 * min(r, 1 - r), 1 / (index + 1))
-            u[j] += where(r < 0.5, -step, step) * (run.upper[j] - run.lower[j])
-            chosen &= chosen - 1
+def largest_finite(v: np.ndarray) -> float:
+    """LARGEST and above stand for infinity and NaN, which must set no scale."""
+    largest = 0.0
+    for value in v:
+        largest = max(largest, value if value < LARGEST else 0.0)
+    return largest
+
+
+@njit
+def relax(v: np.ndarray, epsilon: float) -> np.ndarray:
+    """Violations up to epsilon count as none."""
+    relaxed = np.empty(len(v))
+    for i in range(len(v)):
+        relaxed[i] = 0.0 if v[i] <= epsilon else v[i]
+    return relaxed
 
 
 @njit
@@ -108,66 +197,50 @@ def improved_epsilon(epsilon: float, feasible: float, phi_max: float, evals: int
 
 @njit
 def search(run: Run, p: Settings) -> None:
-    rng, N = run.rng, max(5, nearest_whole(p.size_per_dim * run.dim))
-    pop = random_population(run, N, EXCESS)  # eq. 2
-    batch = 1 if p.at_once else N
-    trials = new_population(run, batch)
-    capacity, elite = nearest_whole(p.archive_rate * N), max(2, nearest_whole(p.p * N))
-    archive, memory = new_archive(run, capacity), new_memory(run, 4, p.H)
-    strategy, F, CR = integers(run, batch), floats(run, batch), floats(run, batch)
-    credit, lowest_f = floats(run, 4), floats(run, 2 * p.L + 1)
-    credit[0] = credit[1] = credit[2] = credit[3] = p.n0
-    lowest_f[0], phi_max = lowest(pop.f, pop.size), highest(pop.v, pop.size)
+    rng, N, D = run.rng, max(5, int(p.size_per_dim * run.dim + 0.5)), run.dim
+    X = rng.uniform(run.lower, run.upper, (N, D))
+    f, v = run.evaluate(X, EXCESS)  # eq. 2
+    archive, archived = np.empty((int(p.archive_rate * N + 0.5), D)), 0
+    M_F, M_CR, slot, credit = np.full((4, p.H), 0.5), np.full((4, p.H), 0.5), np.zeros(4, np.int64), np.full(4, p.n0)
+    strategy, F, CR, gain = np.zeros(N, np.int64), np.zeros(N), np.zeros(N), np.zeros(N)
+    lowest_f, phi_max, batch = np.full(2 * p.L + 1, f.min()), largest_finite(v), 1 if p.at_once else N
     pushing, stalled, epsilon, Tc, t = True, False, math.inf, 0.0, 0
 
     while run.active():
-        order = rank_best(pop, elite, epsilon)
+        relaxed = relax(v, epsilon)
+        elite = best_first(relaxed, f, max(2, int(p.p * N + 0.5)))
         phi_max = phi_max if p.phi_max_ever else 0.0
         for first in range(0, N, batch):
-            for n in range(batch):  # steps 2a to 2d
-                i = first + n
-                u, x = trials[n], pop[i]
-                k = strategy[n] = roulette(rng, credit)
-                F[n], CR[n] = draw_parameters(rng, memory, k)
-                if k <= PBEST:
-                    pbest, r1 = pop[order[below(rng, elite)]], other(rng, N, i)
-                    r2 = other(rng, N + (k == PBEST_WITH_ARCHIVE) * archive.size, i, r1)
-                    mutate_twice(u, x, F[n], pbest, x, F[n], pop[r1], from_either(pop, archive, r2))
-                else:
-                    r1, r2, r3 = three_others(rng, N, i)
-                    r1, r2, r3 = best_of_three(pop, r1, r2, r3, epsilon)
-                    base = pop[where(k == RANDR1, r1, i)]  # with r1 as the base, the first difference vanishes
-                    mutate_twice(u, base, F[n], pop[r1], base, F[n], pop[r2], pop[r3])
-                binomial(run, u, x, CR[n])
-                if p.midpoint:
-                    repair_midpoint(run, u, x)
-                if stalled:
-                    polynomial_mutation(run, trials.x[n], p.mutation_index)
-            evaluate(run, trials, EXCESS)  # step 2e; it clips to the box
-            phi_max = max(phi_max, highest(trials.v, trials.size))
+            choices = strategy[first : first + batch], F[first : first + batch], CR[first : first + batch]
+            draw_parameters(run, credit, M_F, M_CR, *choices)
+            U = make_trials(run, X, f, relaxed, archive[:archived], elite, first, *choices, p.midpoint)
+            if stalled:
+                polynomial_mutation(run, U, p.mutation_index)
+            f_trial, v_trial = run.evaluate(U, EXCESS)  # step 2e
+            phi_max, relaxed_trial = max(phi_max, largest_finite(v_trial)), relax(v_trial, epsilon)
 
-            for n in range(trials.size):  # steps 2f and 2g
+            for n in range(batch):  # steps 2f and 2g
                 i = first + n
-                if beats(trials, n, pop, i, epsilon):
-                    by_f = relaxed(trials.v[n], epsilon) == relaxed(pop.v[i], epsilon)
-                    gain = where(by_f, pop.f[i] - trials.f[n], pop.v[i] - trials.v[n])  # eq. 8
-                    note_success(memory, strategy[n], F[n], CR[n], gain)
-                    reward(credit, strategy[n], p)
-                    if by_f:
-                        add_to_archive(rng, archive, capacity, pop[i])
-                    replace(pop, i, trials, n)
-        for k in range(4):
-            update_memory(memory, k)  # eq. 3 to 7
+                by_f = relaxed_trial[n] == relaxed[i]
+                gain[i] = f[i] - f_trial[n] if by_f else v[i] - v_trial[n]  # eq. 8
+                if gain[i] > 0:
+                    reward(credit, strategy[i], p)
+                    if by_f and len(archive) > 0:  # a full archive loses a random point
+                        copy_row(archive, archived if archived < len(archive) else rng.integers(archived), X, i)
+                        archived = min(archived + 1, len(archive))
+                    copy_row(X, i, U, n)
+                    f[i], v[i], relaxed[i] = f_trial[n], v_trial[n], relaxed_trial[n]
+        update_histories(M_F, M_CR, slot, strategy, F, CR, gain)  # step 3
 
         t += 1
-        lowest_f[t % len(lowest_f)] = lowest(pop.f, N)
-        stalled, feasible = has_stalled(lowest_f, t, p.L, p.eta), feasible_share(pop)
+        lowest_f[t % len(lowest_f)] = f.min()
+        stalled, feasible = has_stalled(lowest_f, t, p.L, p.eta), np.sum(v == 0) / N
         if pushing and stalled:
             pushing, epsilon = False, phi_max
             Tc = run.evals + p.cutoff * (run.max_evals - run.evals)  # eq. 15
         if not pushing:
             epsilon = improved_epsilon(epsilon, feasible, phi_max, run.evals, Tc, p)
-        if log_is_due(run):
+        if run.log_is_due():
             total = credit[0] + credit[1] + credit[2] + credit[3]
-            q = (credit[0] / total, credit[1] / total, credit[2] / total, credit[3] / total)
-            log_series(run, (epsilon, feasible, 1.0 * pushing) + q)
+            q1, q2, q3, q4 = credit[0] / total, credit[1] / total, credit[2] / total, credit[3] / total
+            run.log(epsilon, feasible, pushing, q1, q2, q3, q4)

@@ -20,14 +20,13 @@ The paper's ablations: A is strategies=pbest, B is strategies=randr1, and "5NP" 
 constant_size=true.
 """
 
-from jitcore import (
-    EXCESS, Memory, Parameter, Rng, Run, Settings, add_to_archive, beats, below, best_of_three, binomial, evaluate,
-    exponential, feasible_share, floats, from_either, inlined, integers, keep_best, linear_size, log_series, minimum,
-    mutate_twice, nearest_whole, new_archive, new_memory, new_population, njit, normal, normal_CR, note_success, other,
-    random_population, rank_best, repair_midpoint, replace, roulette, spread, three_others, trim_archive, uniform,
-    update_memory, where,
-)  # fmt: skip
+import math
 
+import numpy as np
+
+from jitcore import EXCESS, LARGEST, Parameter, Run, Settings, best_first, inlined, njit, other
+
+TITLE = "APDE-NS"
 PARAMETERS = (
     Parameter("size_per_dim", 0.0, "Np_max over D; 0 gives the paper's 24, 19 and 16 at D = 10, 30 and 50", 0, 100),
     Parameter("final_size", 6, "Np_min; the first size is at least this", 4, 100_000),
@@ -55,7 +54,7 @@ EXPLORING, LINEAR, BALANCING, EXPLOITING = range(4)
 @njit
 def first_size(dim: int, p: Settings) -> int:
     per_dim = min(24.0, 19 + 0.25 * (30 - dim)) if dim <= 30 else max(16.0, 19 - 0.15 * (dim - 30))
-    return max(p.final_size, nearest_whole((p.size_per_dim if p.size_per_dim > 0 else per_dim) * dim))
+    return max(p.final_size, int((p.size_per_dim if p.size_per_dim > 0 else per_dim) * dim + 0.5))
 
 
 @njit
@@ -67,23 +66,47 @@ def adapt_size(
     if state == EXPLORING and progress >= p.balance_start:
         state, Npfix, FEsfix = LINEAR if pfeas > p.feasible_enough else BALANCING, size, run.evals
     if state == BALANCING and progress >= p.exploit_start:
-        state, Npfix, FEsfix = EXPLOITING, min(size, nearest_whole(Np_max / p.final_divisor)), run.evals
+        state, Npfix, FEsfix = EXPLOITING, min(size, int(Np_max / p.final_divisor + 0.5)), run.evals
     if state == BALANCING and pfeas == 0:
         Npfix, FEsfix = size, run.evals
     if state <= LINEAR:
-        wanted = linear_size(run, Np_max, p.final_size)  # eq. 21
+        wanted = Np_max - (Np_max - p.final_size) * progress  # eq. 21
     else:
         fall = (Npfix - p.final_size) * (run.evals - FEsfix) / max(run.max_evals - FEsfix, 1)
-        wanted = nearest_whole(Npfix - fall * (pfeas if state == BALANCING else 1.0))  # eq. 22
-    return max(p.final_size, min(size, wanted)), (state, Npfix, FEsfix)
+        wanted = Npfix - fall * (pfeas if state == BALANCING else 1.0)  # eq. 22
+    return max(p.final_size, min(size, int(wanted + 0.5))), (state, Npfix, FEsfix)
 
 
 @inlined
-def draw_parameters(rng: Rng, memory: Memory, k: int) -> tuple[float, float]:
-    slot, F = below(rng, memory.slots), 0.0
-    while F <= 0:
-        F = memory.F[k, slot] + 0.1 * normal(rng)  # eq. 30
-    return minimum(F, 1.0), normal_CR(rng, memory.CR[k, slot], 0.1)  # eq. 29
+def roulette(weights: np.ndarray, chance: float) -> int:
+    """One of four, in proportion to its weight. `chance` is uniform in [0, 1)."""
+    a, b, c, d = weights[0], weights[1], weights[2], weights[3]
+    mark = chance * (a + b + c + d)
+    return int(mark >= a) + int(mark >= a + b) + int(mark >= a + b + c)
+
+
+@njit
+def draw_groups(run: Run, credit: np.ndarray, N: int, p: Settings) -> np.ndarray:
+    """Algorithm 1: each member's group, which is also its strategy."""
+    late = run.evals / run.max_evals >= p.exploit_start
+    only_pbest = p.strategies == ONLY_PBEST or (p.strategies == BOTH and late)  # section III-E
+    group, chance = np.empty(N, np.int64), run.rng.random(N)
+    for i in range(N):
+        k = roulette(credit, chance[i])  # eq. 20
+        group[i] = k % 2 if only_pbest else RANDR1_BIN + k % 2 if p.strategies == ONLY_RANDR1 else k
+    return group
+
+
+@njit
+def draw_parameters(run: Run, M_F: np.ndarray, M_CR: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each member's F and CR, around a random slot of its group's success history."""
+    rng, F, CR = run.rng, np.zeros(len(group)), np.zeros(len(group))
+    for i in range(len(group)):
+        k, slot = group[i], rng.integers(M_F.shape[1])
+        while F[i] <= 0:
+            F[i] = min(M_F[k, slot] + 0.1 * rng.standard_normal(), 1.0)  # eq. 30
+        CR[i] = min(max(M_CR[k, slot] + 0.1 * rng.standard_normal(), 0.0), 1.0)  # eq. 29
+    return F, CR
 
 
 @njit
@@ -95,61 +118,138 @@ def chance_of_greed(pfeas: float, progress: float, p: Settings) -> float:
 
 
 @njit
+def diversity(X: np.ndarray) -> float:
+    """Equation 34b: the root mean square distance of the members from their centre."""
+    N, D = X.shape
+    sums, squares, total = np.zeros(D), np.zeros(D), 0.0
+    for i in range(N):
+        for j in range(D):
+            offset = X[i, j] - X[0, j]  # measured from a member, so that little cancels below
+            sums[j] += offset
+            squares[j] += offset * offset
+    for j in range(D):
+        total += squares[j] / N - (sums[j] / N) * (sums[j] / N)
+    return math.sqrt(max(total, 0.0))
+
+
+@inlined
+def best_of_three(f: np.ndarray, v: np.ndarray, a: int, b: int, c: int) -> tuple[int, int, int]:
+    """The three members, with the best by violation and then f in front."""
+    a, b = (b, a) if (v[b] < v[a]) | ((v[b] == v[a]) & (f[b] < f[a])) else (a, b)
+    a, c = (c, a) if (v[c] < v[a]) | ((v[c] == v[a]) & (f[c] < f[a])) else (a, c)
+    return a, b, c
+
+
+@njit
+def make_trials(
+    run: Run, X: np.ndarray, f: np.ndarray, v: np.ndarray, archive: np.ndarray, group: np.ndarray, F: np.ndarray,
+    CR: np.ndarray, pfeas: float, rdiv: float, p: Settings,
+) -> np.ndarray:  # fmt: skip
+    """Algorithms 4 and 5. Every mutant is x_base + F (x_a - x_b) + K (x_r1 - x_r2)."""
+    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
+    elite, greed = best_first(v, f, max(2, int(p.p * N + 0.5))), chance_of_greed(pfeas, run.evals / run.max_evals, p)
+    U, chance = np.empty((N, D)), rng.random((N, D))
+    for i in range(N):
+        r1 = other(rng, N, i)
+        if group[i] <= PBEST_EXP:
+            r2 = other(rng, N + len(archive), i, r1)
+            base, a, b = i, elite[rng.integers(len(elite))], i
+            K = 0.0 if greed > 0 and rng.random() < greed else F[i]  # eq. 32 and 33, or eq. 31
+        else:
+            r2 = other(rng, N, i, r1)
+            r1, r2, r3 = best_of_three(f, v, r1, r2, other(rng, N, i, r1, r2))
+            base, a, b = r1, r2, r3
+            K = p.cc * rdiv if pfeas == 0 and rng.random() < p.explore_chance else 0.0  # eq. 35, or eq. 36
+        x_r2 = X[r2] if r2 < N else archive[r2 - N]
+
+        F_i, CR_i, start, length = F[i], CR[i], rng.integers(D), 1
+        if group[i] == PBEST_EXP or group[i] == RANDR1_EXP:  # one stretch of coordinates, and no others
+            while length < D and chance[i, length] < CR_i:
+                length += 1
+            CR_i = 0.0
+        for j in range(start, start + length):  # these come from the mutant for sure; the stretch wraps round
+            chance[i, j if j < D else j - D] = -1.0
+        for j in range(D):
+            x = X[i, j]
+            y = X[base, j] + F_i * (X[a, j] - X[b, j]) + K * (X[r1, j] - x_r2[j])
+            y = (x + lower[j]) / 2 if y < lower[j] else y
+            y = (x + upper[j]) / 2 if y > upper[j] else y
+            U[i, j] = y if chance[i, j] < CR_i else x  # eq. 6
+    return U
+
+
+@njit
+def update_histories(
+    M_F: np.ndarray, M_CR: np.ndarray, slot: np.ndarray, group: np.ndarray, F: np.ndarray, CR: np.ndarray,
+    gain: np.ndarray,
+) -> None:  # fmt: skip
+    """Write the successful F and CR of each group k into slot[k] of its history, and move that slot on."""
+    sum_w, sum_wF, sum_wFF, sum_wCR = np.zeros(4), np.zeros(4), np.zeros(4), np.zeros(4)
+    for i in range(len(gain)):
+        k, w = group[i], min(max(gain[i], 0.0), 1e290)  # eq. 27; capped, so that the sums stay finite
+        sum_w[k] += w
+        sum_wF[k] += w * F[i]
+        sum_wFF[k] += w * F[i] * F[i]
+        sum_wCR[k] += w * CR[i]
+    for k in range(4):
+        if sum_wFF[k] > 0:
+            M_F[k, slot[k]] = sum_wFF[k] / sum_wF[k]  # eq. 23 to 26
+            M_CR[k, slot[k]] = sum_wCR[k] / sum_w[k]  # eq. 23 to 26
+            slot[k] = (slot[k] + 1) % M_F.shape[1]
+
+
+@inlined
+def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
+    """target[i] = source[k], which takes Numba seconds to compile."""
+    for j in range(source.shape[1]):
+        target[i, j] = source[k, j]
+
+
+@njit
+def drop_worst(X: np.ndarray, f: np.ndarray, v: np.ndarray, size: int) -> None:
+    """Overwrite the worst members, by violation and then f, so that the first `size` rows hold those that stay."""
+    for last in range(len(f) - 1, size - 1, -1):
+        worst = 0
+        for i in range(last + 1):
+            worst = i if (v[i] > v[worst]) | ((v[i] == v[worst]) & (f[i] >= f[worst])) else worst
+        copy_row(X, worst, X, last)
+        f[worst], v[worst] = f[last], v[last]
+
+
+@njit
 def search(run: Run, p: Settings) -> None:
-    rng, Np_max = run.rng, first_size(run.dim, p)
-    pop = random_population(run, Np_max, EXCESS)  # eq. 10
-    trials = new_population(run, Np_max)
-    archive = new_archive(run, nearest_whole(p.archive_rate * Np_max))
-    memory, credit = new_memory(run, 4, p.H), floats(run, 4)
-    credit[0] = credit[1] = credit[2] = credit[3] = p.Se0
-    group, F, CR = integers(run, Np_max), floats(run, Np_max), floats(run, Np_max)
-    first_spread, pfeas, plan = spread(pop), feasible_share(pop), (EXPLORING, Np_max, 0)
+    rng, Np_max, D = run.rng, first_size(run.dim, p), run.dim
+    N, X = Np_max, rng.uniform(run.lower, run.upper, (Np_max, D))
+    f, v = run.evaluate(X, EXCESS)  # eq. 9, 10
+    archive, archived = np.empty((int(p.archive_rate * N + 0.5), D)), 0
+    M_F, M_CR, slot, credit = np.full((4, p.H), 0.5), np.full((4, p.H), 0.5), np.zeros(4, np.int64), np.full(4, p.Se0)
+    first_diversity, pfeas, plan = diversity(X), np.sum(v == 0) / N, (EXPLORING, Np_max, 0)
 
     while run.active():
-        progress, elite = run.evals / run.max_evals, max(2, nearest_whole(p.p * pop.size))
-        order = rank_best(pop, elite, 0.0)
-        greed = chance_of_greed(pfeas, progress, p)
-        rdiv = spread(pop) / first_spread if pfeas == 0 and first_spread > 0 else 0.0  # eq. 34
-        only_pbest = p.strategies == ONLY_PBEST or (p.strategies == BOTH and progress >= p.exploit_start)  # III-E
-        trials.size = pop.size
-        for i in range(pop.size):
-            k = roulette(rng, credit)  # eq. 20
-            group[i] = k % 2 if only_pbest else RANDR1_BIN + k % 2 if p.strategies == ONLY_RANDR1 else k
-            F[i], CR[i] = draw_parameters(rng, memory, group[i])
-        for i in range(pop.size):
-            u, x, k = trials[i], pop[i], group[i]
-            if k <= PBEST_EXP:  # Algorithm 4
-                pbest, r1 = pop[order[below(rng, elite)]], other(rng, pop.size, i)
-                r2 = other(rng, pop.size + archive.size, i, r1)
-                weight = where(greed > 0 and uniform(rng) < greed, 0.0, F[i])
-                mutate_twice(u, x, F[i], pbest, x, weight, pop[r1], from_either(pop, archive, r2))  # eq. 31 to 33
-            else:  # Algorithm 5
-                r1, r2, r3 = three_others(rng, pop.size, i)
-                r1, r2, r3 = best_of_three(pop, r1, r2, r3, 0.0)
-                weight = where(pfeas == 0 and uniform(rng) < p.explore_chance, p.cc * rdiv, 0.0)
-                mutate_twice(u, pop[r1], F[i], pop[r2], pop[r3], weight, pop[r1], pop[r2])  # eq. 35, 36
-            if k % 2 == PBEST_BIN:
-                binomial(run, u, x, CR[i])
-            else:
-                exponential(run, u, x, CR[i])
-            repair_midpoint(run, u, x)
-        evaluate(run, trials, EXCESS)
+        rdiv = diversity(X) / first_diversity if pfeas == 0 and 0 < first_diversity < LARGEST else 0.0  # eq. 34a
+        group = draw_groups(run, credit, N, p)
+        F, CR = draw_parameters(run, M_F, M_CR, group)
+        U = make_trials(run, X, f, v, archive[:archived], group, F, CR, pfeas, rdiv, p)
+        f_trial, v_trial = run.evaluate(U, EXCESS)
 
-        capacity = nearest_whole(p.archive_rate * pop.size)
-        credit[0] = credit[1] = credit[2] = credit[3] = p.Se0
-        for i in range(trials.size):
-            if not beats(pop, i, trials, i, 0.0):
-                note_success(memory, group[i], F[i], CR[i], abs(pop.f[i] - trials.f[i]))  # eq. 28
+        gain, credit, capacity = np.zeros(N), np.full(4, p.Se0), int(p.archive_rate * N + 0.5)
+        for i in range(N):
+            if (v_trial[i] < v[i]) | ((v_trial[i] == v[i]) & (f_trial[i] <= f[i])):
+                gain[i] = abs(f[i] - f_trial[i])  # eq. 28
                 credit[group[i]] += 1
-                replace(pop, i, trials, i)
-            elif group[i] <= PBEST_EXP:
-                add_to_archive(rng, archive, capacity, trials[i])
-        for k in range(4):
-            update_memory(memory, k)  # eq. 23 to 27
+                copy_row(X, i, U, i)
+                f[i], v[i] = f_trial[i], v_trial[i]
+            elif group[i] <= PBEST_EXP and capacity > 0:  # a full archive loses a random point
+                copy_row(archive, archived if archived < capacity else rng.integers(capacity), U, i)
+                archived = min(archived + 1, capacity)
+        update_histories(M_F, M_CR, slot, group, F, CR, gain)
 
-        if not p.constant_size:
-            size, plan = adapt_size(run, pop.size, Np_max, feasible_share(pop), plan, p)
-            keep_best(pop, size, 0.0)
-            trim_archive(rng, archive, nearest_whole(p.archive_rate * size))
-        pfeas = feasible_share(pop)
-        log_series(run, (float(pop.size), pfeas))
+        size, plan = adapt_size(run, N, Np_max, np.sum(v == 0) / N, plan, p)
+        if size < N and not p.constant_size:
+            drop_worst(X, f, v, size)
+            N, X, f, v = size, X[:size], f[:size], v[:size]
+            while archived > int(p.archive_rate * N + 0.5):
+                copy_row(archive, rng.integers(archived), archive, archived - 1)
+                archived -= 1
+        pfeas = np.sum(v == 0) / N
+        run.log(N, pfeas)

@@ -17,13 +17,13 @@ Readings, beside those in apde_ns.py:
 - The four strategies last to the end. Section III-E's change of strategies at 90% of the budget is APDE-NS's alone.
 """
 
-from jitcore import (
-    EXCESS, LARGEST, Floats, Matrix, Parameter, Run, Settings, add_to_archive, beats, below, best_of_three, binomial,
-    evaluate, feasible_share, floats, from_either, integers, keep_best, linear_size, log_series, matrix, mutate,
-    mutate_twice, nearest_whole, new_archive, new_population, njit, other, random_population, rank_best,
-    repair_midpoint, replace, roulette, spread, three_others, trim_archive, uniform, where,
-)  # fmt: skip
+import math
 
+import numpy as np
+
+from jitcore import EXCESS, LARGEST, Parameter, Run, Settings, best_first, inlined, njit, other
+
+TITLE = "APDE-NS-L"
 PARAMETERS = (
     Parameter("size_per_dim", 0.0, "Np_max over D; 0 gives the paper's 24, 19 and 16 at D = 10, 30 and 50", 0, 100),
     Parameter("final_size", 6, "Np_min; the first size is at least this", 4, 100_000),
@@ -50,7 +50,7 @@ EXPLORING, LINEAR, BALANCING, EXPLOITING = range(4)
 @njit
 def first_size(dim: int, p: Settings) -> int:
     per_dim = min(24.0, 19 + 0.25 * (30 - dim)) if dim <= 30 else max(16.0, 19 - 0.15 * (dim - 30))
-    return max(p.final_size, nearest_whole((p.size_per_dim if p.size_per_dim > 0 else per_dim) * dim))
+    return max(p.final_size, int((p.size_per_dim if p.size_per_dim > 0 else per_dim) * dim + 0.5))
 
 
 @njit
@@ -62,15 +62,44 @@ def adapt_size(
     if state == EXPLORING and progress >= p.balance_start:
         state, Npfix, FEsfix = LINEAR if pfeas > p.feasible_enough else BALANCING, size, run.evals
     if state == BALANCING and progress >= p.exploit_start:
-        state, Npfix, FEsfix = EXPLOITING, min(size, nearest_whole(Np_max / p.final_divisor)), run.evals
+        state, Npfix, FEsfix = EXPLOITING, min(size, int(Np_max / p.final_divisor + 0.5)), run.evals
     if state == BALANCING and pfeas == 0:
         Npfix, FEsfix = size, run.evals
     if state <= LINEAR:
-        wanted = linear_size(run, Np_max, p.final_size)  # eq. 21
+        wanted = Np_max - (Np_max - p.final_size) * progress  # eq. 21
     else:
         fall = (Npfix - p.final_size) * (run.evals - FEsfix) / max(run.max_evals - FEsfix, 1)
-        wanted = nearest_whole(Npfix - fall * (pfeas if state == BALANCING else 1.0))  # eq. 22
-    return max(p.final_size, min(size, wanted)), (state, Npfix, FEsfix)
+        wanted = Npfix - fall * (pfeas if state == BALANCING else 1.0)  # eq. 22
+    return max(p.final_size, min(size, int(wanted + 0.5))), (state, Npfix, FEsfix)
+
+
+@inlined
+def roulette(weights: np.ndarray, chance: float) -> int:
+    """One of four, in proportion to its weight. `chance` is uniform in [0, 1)."""
+    a, b, c, d = weights[0], weights[1], weights[2], weights[3]
+    mark = chance * (a + b + c + d)
+    return int(mark >= a) + int(mark >= a + b) + int(mark >= a + b + c)
+
+
+@njit
+def weigh_pairs(successes: np.ndarray, p: Settings) -> np.ndarray:
+    """weights[group, pair], from successes[generation, group, pair] of the last LP generations."""
+    weights = np.full((4, 4), p.Se0)
+    for generation in range(len(successes)):
+        for k in range(4):
+            for pair in range(4):
+                weights[k, pair] += successes[generation, k, pair]
+    return weights
+
+
+@njit
+def draw_groups(run: Run, credit: np.ndarray, weights: np.ndarray, N: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each member's group, which is also its strategy, and its pair of F and CR in the pool."""
+    group, pair, chance = np.empty(N, np.int64), np.empty(N, np.int64), run.rng.random((N, 2))
+    for i in range(N):
+        group[i] = roulette(credit, chance[i, 0])  # eq. 20
+        pair[i] = roulette(weights[group[i]], chance[i, 1])
+    return group, pair
 
 
 @njit
@@ -82,67 +111,112 @@ def chance_of_greed(pfeas: float, progress: float, p: Settings) -> float:
 
 
 @njit
-def weigh_pairs(weights: Matrix, totals: Floats, oldest: Floats, p: Settings) -> None:
-    """weights[k, pair] from totals[4 k + pair]. Then the oldest generation's successes leave the totals."""
-    for entry in range(16):
-        weights[entry // 4, entry % 4] = totals[entry] + p.Se0
-        totals[entry] -= oldest[entry]
-        oldest[entry] = 0.0
+def diversity(X: np.ndarray) -> float:
+    """Equation 34b: the root mean square distance of the members from their centre."""
+    N, D = X.shape
+    sums, squares, total = np.zeros(D), np.zeros(D), 0.0
+    for i in range(N):
+        for j in range(D):
+            offset = X[i, j] - X[0, j]  # measured from a member, so that little cancels below
+            sums[j] += offset
+            squares[j] += offset * offset
+    for j in range(D):
+        total += squares[j] / N - (sums[j] / N) * (sums[j] / N)
+    return math.sqrt(max(total, 0.0))
+
+
+@inlined
+def best_of_three(f: np.ndarray, v: np.ndarray, a: int, b: int, c: int) -> tuple[int, int, int]:
+    """The three members, with the best by violation and then f in front."""
+    a, b = (b, a) if (v[b] < v[a]) | ((v[b] == v[a]) & (f[b] < f[a])) else (a, b)
+    a, c = (c, a) if (v[c] < v[a]) | ((v[c] == v[a]) & (f[c] < f[a])) else (a, c)
+    return a, b, c
+
+
+@njit
+def make_trials(
+    run: Run, X: np.ndarray, f: np.ndarray, v: np.ndarray, archive: np.ndarray, group: np.ndarray, pair: np.ndarray,
+    pfeas: float, rdiv: float, p: Settings,
+) -> np.ndarray:  # fmt: skip
+    """Strategies a to d. Every mutant is x_base + F (x_best - x_base) + K (x_r1 - x_r2)."""
+    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
+    elite, greed = best_first(v, f, max(2, int(p.p * N + 0.5))), chance_of_greed(pfeas, run.evals / run.max_evals, p)
+    U, chance = np.empty((N, D)), rng.random((N, D))
+    for i in range(N):
+        k, (F, CR), r1 = group[i], POOL[pair[i]], other(rng, N, i)
+        if k == RANDR1:
+            r2 = other(rng, N, i, r1)
+            best, r1, r2 = best_of_three(f, v, other(rng, N, i, r1, r2), r1, r2)
+            base = best  # eq. 36
+        else:
+            r2 = other(rng, N + len(archive), i, r1)
+            base, best = i, elite[rng.integers(len(elite))]
+        K = p.cc * (1 - rdiv) if k == DIVERSITY_PBEST else F
+        if greed > 0 and k == SWITCHING_PBEST and rng.random() < greed:
+            K = 0.0  # eq. 32, 33
+        x_r2 = X[r2] if r2 < N else archive[r2 - N]
+        CR, j_rand = 1.0 if k == DIVERSITY_PBEST and not p.cross_first else CR, rng.integers(D)
+        for j in range(D):
+            x = X[i, j]
+            y = X[base, j] + F * (X[best, j] - X[base, j]) + K * (X[r1, j] - x_r2[j])
+            y = (x + lower[j]) / 2 if y < lower[j] else y
+            y = (x + upper[j]) / 2 if y > upper[j] else y
+            U[i, j] = y if (chance[i, j] < CR) | (j == j_rand) else x  # eq. 6
+    return U
+
+
+@inlined
+def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
+    """target[i] = source[k], which takes Numba seconds to compile."""
+    for j in range(source.shape[1]):
+        target[i, j] = source[k, j]
+
+
+@njit
+def drop_worst(X: np.ndarray, f: np.ndarray, v: np.ndarray, size: int) -> None:
+    """Overwrite the worst members, by violation and then f, so that the first `size` rows hold those that stay."""
+    for last in range(len(f) - 1, size - 1, -1):
+        worst = 0
+        for i in range(last + 1):
+            worst = i if (v[i] > v[worst]) | ((v[i] == v[worst]) & (f[i] >= f[worst])) else worst
+        copy_row(X, worst, X, last)
+        f[worst], v[worst] = f[last], v[last]
 
 
 @njit
 def search(run: Run, p: Settings) -> None:
-    rng, Np_max = run.rng, first_size(run.dim, p)
-    pop = random_population(run, Np_max, EXCESS)  # eq. 10
-    trials = new_population(run, Np_max)
-    archive = new_archive(run, nearest_whole(p.archive_rate * Np_max))
-    window, totals, weights, credit = matrix(run, p.LP, 16), floats(run, 16), matrix(run, 4, 4), floats(run, 4)
-    credit[0] = credit[1] = credit[2] = credit[3] = p.Se0
-    group, pair = integers(run, Np_max), integers(run, Np_max)
-    first_spread, pfeas, plan, t = spread(pop), feasible_share(pop), (EXPLORING, Np_max, 0), 0
+    rng, Np_max, D = run.rng, first_size(run.dim, p), run.dim
+    N, X = Np_max, rng.uniform(run.lower, run.upper, (Np_max, D))
+    f, v = run.evaluate(X, EXCESS)  # eq. 9, 10
+    archive, archived = np.empty((int(p.archive_rate * N + 0.5), D)), 0
+    successes, credit, t = np.zeros((p.LP, 4, 4)), np.full(4, p.Se0), 0  # a ring over the last LP generations
+    first_diversity, pfeas, plan = diversity(X), np.sum(v == 0) / N, (EXPLORING, Np_max, 0)
 
     while run.active():
-        progress, elite = run.evals / run.max_evals, max(2, nearest_whole(p.p * pop.size))
-        order = rank_best(pop, elite, 0.0)
-        greed = chance_of_greed(pfeas, progress, p)
-        rdiv = spread(pop) / first_spread if 0 < first_spread < LARGEST else 0.0  # eq. 34
-        successes = window[t % p.LP]
-        weigh_pairs(weights, totals, successes, p)
-        trials.size = pop.size
-        for i in range(pop.size):
-            group[i] = roulette(rng, credit)  # eq. 20
-            pair[i] = roulette(rng, weights[group[i]])
-        for i in range(pop.size):
-            u, x, k, (F, CR) = trials[i], pop[i], group[i], POOL[pair[i]]
-            if k == RANDR1:
-                r1, r2, r3 = three_others(rng, pop.size, i)
-                r1, r2, r3 = best_of_three(pop, r1, r2, r3, 0.0)
-                mutate(u, pop[r1], F, pop[r2], pop[r3])  # eq. 36
-            else:
-                pbest, r1 = pop[order[below(rng, elite)]], other(rng, pop.size, i)
-                r2 = other(rng, pop.size + archive.size, i, r1)
-                weight = where(k == DIVERSITY_PBEST, p.cc * (1 - rdiv), F)
-                if greed > 0 and k == SWITCHING_PBEST and uniform(rng) < greed:
-                    weight = 0.0  # eq. 32, 33
-                mutate_twice(u, x, F, pbest, x, weight, pop[r1], from_either(pop, archive, r2))
-            binomial(run, u, x, where(k != DIVERSITY_PBEST or p.cross_first, CR, 1.0))
-            repair_midpoint(run, u, x)
-        evaluate(run, trials, EXCESS)
+        rdiv = diversity(X) / first_diversity if 0 < first_diversity < LARGEST else 0.0  # eq. 34a
+        group, pair = draw_groups(run, credit, weigh_pairs(successes, p), N)
+        U = make_trials(run, X, f, v, archive[:archived], group, pair, pfeas, rdiv, p)
+        f_trial, v_trial = run.evaluate(U, EXCESS)
 
-        capacity = nearest_whole(p.archive_rate * pop.size)
-        credit[0] = credit[1] = credit[2] = credit[3] = p.Se0
-        for i in range(trials.size):
-            if not beats(pop, i, trials, i, 0.0):
-                successes[4 * group[i] + pair[i]] += 1
-                totals[4 * group[i] + pair[i]] += 1
+        t, credit, capacity = t + 1, np.full(4, p.Se0), int(p.archive_rate * N + 0.5)
+        latest = successes[t % p.LP]
+        latest.fill(0.0)
+        for i in range(N):
+            if (v_trial[i] < v[i]) | ((v_trial[i] == v[i]) & (f_trial[i] <= f[i])):
+                latest[group[i], pair[i]] += 1
                 credit[group[i]] += 1
-                replace(pop, i, trials, i)
-            elif group[i] != RANDR1:
-                add_to_archive(rng, archive, capacity, trials[i])
+                copy_row(X, i, U, i)
+                f[i], v[i] = f_trial[i], v_trial[i]
+            elif group[i] != RANDR1 and capacity > 0:  # a full archive loses a random point
+                copy_row(archive, archived if archived < capacity else rng.integers(capacity), U, i)
+                archived = min(archived + 1, capacity)
 
-        if not p.constant_size:
-            size, plan = adapt_size(run, pop.size, Np_max, feasible_share(pop), plan, p)
-            keep_best(pop, size, 0.0)
-            trim_archive(rng, archive, nearest_whole(p.archive_rate * size))
-        pfeas, t = feasible_share(pop), t + 1
-        log_series(run, (float(pop.size), pfeas))
+        size, plan = adapt_size(run, N, Np_max, np.sum(v == 0) / N, plan, p)
+        if size < N and not p.constant_size:
+            drop_worst(X, f, v, size)
+            N, X, f, v = size, X[:size], f[:size], v[:size]
+            while archived > int(p.archive_rate * N + 0.5):
+                copy_row(archive, rng.integers(archived), archive, archived - 1)
+                archived -= 1
+        pfeas = np.sum(v == 0) / N
+        run.log(N, pfeas)

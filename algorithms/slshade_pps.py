@@ -22,7 +22,7 @@ import math
 
 import numpy as np
 
-from jitcore import EXCESS, LARGEST, Parameter, Run, Settings, best_first, exp, njit, other
+from jitcore import EXCESS, LARGEST, Parameter, Run, Settings, best_first, exp, inlined, njit, other
 
 TITLE = "SLSHADE-PPS"
 PARAMETERS = (
@@ -99,7 +99,7 @@ def update_history(
     return (slot + 1) % len(M_F)
 
 
-@njit
+@inlined
 def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
     """target[i] = source[k], which takes Numba seconds to compile."""
     for j in range(source.shape[1]):
@@ -134,8 +134,8 @@ def s_shaped_epsilon(max_violation: float, progress: float, p: Settings) -> floa
 @njit
 def search(run: Run, p: Settings) -> None:
     rng, N, D = run.rng, p.initial_size, run.dim
-    X = rng.uniform(run.lower, run.upper, (N, D))  # eq. 2
-    f, v = run.evaluate(X, EXCESS)
+    X = rng.uniform(run.lower, run.upper, (N, D))
+    f, v = run.evaluate(X, EXCESS)  # eq. 2, 3
     archive, archived = np.empty((int(p.archive_rate * N + 0.5), D)), 0
     M_F, M_CR, slot = np.full(p.H, 0.5), np.full(p.H, 0.5), 0
     lowest_f = np.full(2 * p.L + 1, f.min())
@@ -160,7 +160,7 @@ def search(run: Run, p: Settings) -> None:
 
         t, progress = t + 1, run.evals / run.max_evals
         if pushing:
-            lowest_f[t % len(lowest_f)] = f.min()
+            lowest_f[t % len(lowest_f)] = min(lowest_f[(t - 1) % len(lowest_f)], f_trial.min())
             pushing = progress < p.cutoff and not has_stalled(lowest_f, t, p.L, p.eta)
         size = int(p.initial_size + (p.final_size - p.initial_size) * progress + 0.5)  # eq. 12
         if size < N:
