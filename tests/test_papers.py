@@ -75,6 +75,16 @@ def test_the_published_means_give_the_published_statistics():
     assert slshade_pps.best_on_most(standings.views[MEAN_F]) == ("22 of 28", True)
 
 
+@pytest.mark.parametrize("table", ["III", "IV"])
+def test_the_published_feasible_rates_give_the_published_failures(table):
+    """Every rate that cannot be read belongs to a failure, but for DEbin's on C10 at D = 30."""
+    study = apde_ns.COMPARISONS[table]
+    for label, algorithm, _ in study.entrants:
+        rates = [float(cell.rate or 0) for cell in published.column("apde-ns", table, algorithm).values()]
+        failures = sum(rate <= apde_ns.RELIABLE for rate in rates) - ((table, label) == ("IV", "DEbin"))
+        assert str(failures) == published.statistic("apde-ns", "II", label, f"failures at {study.dim}")
+
+
 @pytest.mark.parametrize(
     "table, hosts",
     [

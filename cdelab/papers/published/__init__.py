@@ -3,6 +3,8 @@
 Sources:
 - cec2017_tables.csv: Tables 1 and 3 of the AGA-PPS paper, I, III and VI of the SLSHADE-PPS paper, and III and IV of
   the APDE-NS paper. A feasible rate is empty where none is printed, or where our copy does not let it be read.
+  That copy has lost some rates of Tables III and IV; a mean violation of 0 is then entered as a rate of 1. Where only
+  a lone 0 is left of a cell, the counts of failures in Table II tell whether it is the rate or the violation.
 - armor_tables.csv (final f) and armor_evaluations.csv (evaluations to success; in Table XIII, to a feasible point):
   the supplement to the ARMOR paper, and section V-E of its text. CEC2010 values are cut to six digits.
   The evaluations of epsilon-DE are from Table V of Takahama and Sakai, "Constrained optimization by the epsilon
