@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cdelab.solving.registry import Algorithm
 from cdelab.solving.solver import checked_budget
@@ -92,7 +92,7 @@ class FunctionProblem(Problem):
         version: str | int | None = None,
     ) -> None:
         self._bounds = box.read_bounds(bounds)
-        self.integrality = self._integer = box.read_integrality(integrality, len(self._bounds[0]))
+        self.integrality = box.read_integrality(integrality, len(self._bounds[0]))
         self.lower, self.upper = box.whole_bounds(*self._bounds, self.integrality)
         combined, self._vectorized = truth("combined", combined), truth("vectorized", vectorized)
         self._calls, self._ranges = read_functions(fun, args, combined, ineq, eq, constraints, self.dim)
@@ -114,6 +114,10 @@ class FunctionProblem(Problem):
     @property
     def n_eq(self) -> int:  # type: ignore[override]
         return self._layout.n_eq
+
+    @property
+    def _integer(self) -> NDArray[np.bool_]:
+        return box.read_integrality(self.integrality, self.dim)
 
     @cached_property
     def _layout(self) -> Layout:

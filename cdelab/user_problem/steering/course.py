@@ -19,7 +19,7 @@ from cdelab.user_problem.constraints import Layout
 from cdelab.user_problem.kernel import Channel, Fill
 from cdelab.user_problem.problem import FunctionProblem
 from cdelab.user_problem.search import Connected, Work, first_point, refuse
-from cdelab.user_problem.steering.equalities import Equalities
+from cdelab.user_problem.steering.equalities import USUAL, Equalities
 from cdelab.user_problem.steering.frames import Frames, Scale
 from cdelab.user_problem.steering.ledger import Ledger, Point
 from cdelab.user_problem.steering.request import Request
@@ -114,7 +114,7 @@ class Course:
         books.tolerances, books.tolerance = problem._tolerances(self.ledger.layout), problem.tolerance
         books.target = math.nan if request.target is None else request.target
         books.tol = math.nan if request.tol is None else request.tol
-        if self.ledger.layout.n_eq and problem._given_tolerances is None:
+        if self.ledger.layout.n_eq and problem._given_tolerances is None and problem.tolerance == USUAL:
             self.equalities = Equalities(self.ledger, problem._integer, problem.lower < problem.upper)
             self._limit -= self.equalities.cost * self.equalities.can_refine
         books.watched = bool(self._observer or self.equalities or self.frames.open.any())

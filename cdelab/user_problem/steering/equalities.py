@@ -20,6 +20,7 @@ SHARE_OF_LARGE = 1e-7  # of a large equality's terms
 SLACK = 10  # a tolerance changes only by more than this factor, since the method must then start again
 SPACING = 1e-4  # of differences, in sizes of the variable; wide enough for single-precision output
 STEPS = 12
+FEW = 4  # variables to try first, which often suffice to show that no equality is small
 EXACT, GOOD, USEFUL = 1e-8, 1e-5, 0.1  # as shares of the tolerance
 MAX_ENTRIES = 250_000  # variables times equalities; beyond it, the linear programs take minutes
 
@@ -88,9 +89,12 @@ class Equalities:
         best = self.ledger.best()
         if not 0 < 4 * len(self.movable) <= self.ledger.max_evals or not np.isfinite(h := best.c[self.n_ineq :]).all():
             return False
-        moved = self.ledger.evaluate(self._neighbours(frame, best.x, self.movable, sizes))[1][:, self.n_ineq :]
-        with np.errstate(all="ignore"):
-            change = np.max(abs(moved - h), axis=0)  # NaN, like no change at all, leaves the usual tolerance
+        change = np.zeros(len(h))
+        for variables in np.split(self.movable, [FEW]):
+            if len(variables) and (change < SLACK * SMALL).any():
+                moved = self.ledger.evaluate(self._neighbours(frame, best.x, variables, sizes))[1][:, self.n_ineq :]
+                with np.errstate(all="ignore"):  # NaN, like no change at all, leaves the usual tolerance
+                    change = np.maximum(change, np.max(abs(moved - h), axis=0))
         scale = np.where(change > 0, np.maximum(change, abs(h) / len(self.movable)), math.inf)
         now = self.ledger.books.tolerances
         is_small = scale < np.where(now < USUAL, SLACK * SMALL, SMALL)
