@@ -5,8 +5,8 @@ Like that program they have no guards: g02, g08, g14 and g20 give NaN or infinit
 
 from math import pi
 
-from jitcore import Lanes, Vector, cos, exp, inlined, log, maximum, minimum, power, sin, sqrt, where
-from jitcore.compiler.lanes import floor
+from jitcore import cos, exp, inlined, log, power, sin
+from jitcore.compiler.lanes import Lanes, Vector, floor, maximum, minimum, sqrt, where
 from jitcore.suites.formula import Instance, Values, formula, product, total
 
 

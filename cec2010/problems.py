@@ -5,7 +5,8 @@ The report multiplies rows, z M. An instance holds the transpose of M, so `rotat
 
 from math import e, pi
 
-from jitcore import Lanes, Vector, cos, exp, inlined, maximum, sin, sqrt
+from jitcore import cos, exp, inlined, sin
+from jitcore.compiler.lanes import Lanes, Vector, maximum, sqrt
 from jitcore.suites.formula import Instance, Values, chained, formula, product, rotate, total
 
 C06_OFFSET = 483.6106156535

@@ -2,8 +2,8 @@
 
 from math import e, pi
 
-from jitcore import Lanes, Vector, cos, exp, inlined, maximum, sin, sqrt, where
-from jitcore.compiler.lanes import copysign, floor
+from jitcore import cos, exp, inlined, sin
+from jitcore.compiler.lanes import Lanes, Vector, copysign, floor, maximum, sqrt, where
 from jitcore.suites.formula import Instance, Values, chained, formula, product, rotate, total
 
 E_TO_THE_5, E_TO_THE_QUARTER = 148.4131591025766, 1.2840254166877414
