@@ -5,7 +5,7 @@ from jitcore.moved import keep_paths
 keep_paths(
     "cdelab",
     {
-        "cluster": "cdelab.experiments.cluster",
+        "cluster": "cdelab.experiments.cluster cdelab.experiments.parcels",
         "comparison": "cdelab.analysis.comparison",
         "custom": "cdelab.user_problem",
         "custom.answer": "cdelab.user_problem.answer",
@@ -20,7 +20,7 @@ keep_paths(
         "custom.search": "cdelab.user_problem.search",
         "custom.workers": "cdelab.user_problem.workers",
         "experiment": "cdelab.experiments.experiment cdelab.script",
-        "flags": "cdelab.cli.flags",
+        "flags": "cdelab.cli.flags cdelab.experiments.settings",
         "folder": "cdelab.experiments.folder cdelab.outputs.run_files",
         "interrupt": "cdelab.cli.interrupt",
         "listing": "cdelab.cli.listing",

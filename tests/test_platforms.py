@@ -12,7 +12,8 @@ import pytest
 
 import cdelab
 import run_all
-from cdelab.cli import flags, terminal
+from cdelab import terminal
+from cdelab.experiments import settings
 
 ROOT = Path(__file__).parents[1]
 SMALL = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--runs", 1, "--max-evals", 100, "--instance", 0)
@@ -43,13 +44,13 @@ def test_the_command_is_quoted_for_the_shells_of_windows(monkeypatch, word, vari
     with monkeypatch.context() as windows:
         windows.setattr(terminal.os, "environ", {variable: "set"})
         windows.setattr(sys, "platform", "win32")
-        command = flags.command({"out": word})
+        command = settings.command({"out": word})
     assert command.endswith(f" --out {typed}")
 
 
 def test_the_command_is_quoted_for_posix(monkeypatch):
     monkeypatch.setenv("MSYSTEM", "MINGW64")
-    assert shlex.split(flags.command({"out": "it's $HOME; a\\b"}))[-1] == "it's $HOME; a\\b"
+    assert shlex.split(settings.command({"out": "it's $HOME; a\\b"}))[-1] == "it's $HOME; a\\b"
 
 
 def test_a_folder_that_refuses_files_is_tried_once(command, monkeypatch, tmp_path):

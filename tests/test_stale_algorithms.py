@@ -8,6 +8,7 @@ import textwrap
 
 import pytest
 
+import cdelab
 from cdelab.solving.registry import load
 
 JITTED = "from jitcore import njit\n{}\n@njit\ndef search(run, p):\n    return {}\n"
@@ -226,6 +227,20 @@ def test_a_log_does_not_count(tmp_path):
     first = load(write(tmp_path / "a", files))
     first.search(0, 0)
     assert load(write(tmp_path / "b", files)).code_version == first.code_version
+
+
+def test_a_run_that_reads_an_unforeseen_file_is_not_stored(tmp_path):
+    body = "open(f'k{run.dim}.txt').read()\nrun.evaluate(run.lower)"
+    path = write(tmp_path, {"de.py": plain(body), "k2.txt": "@"})
+
+    def experiment():
+        problem = cdelab.FunctionProblem(lambda x: x @ x, [(-1, 1)] * 2, max_evals=5)
+        return cdelab.run_experiment(path, [problem], runs=1, out=tmp_path / "out", report=False)
+
+    (failure,) = experiment().failures
+    assert "not stored" in failure.error and "k2.txt" in failure.error
+    path.write_text(path.read_text() + "FILES = ['k2.txt']\n")
+    assert not experiment().failures
 
 
 def test_a_file_that_changes_between_runs_stops_them(tmp_path):

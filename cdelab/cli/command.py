@@ -17,9 +17,9 @@ from typing import TYPE_CHECKING, Any
 
 from cdelab.cli import flags, listing
 from cdelab.cli.interrupt import prompt_exit
-from cdelab.cli.terminal import any_character
 from cdelab.errors import ExperimentError
-from cdelab.experiments.settings import LIMITS, Settings
+from cdelab.experiments.settings import LIMITS, REPEATABLE, Settings, as_text, command, flag
+from cdelab.terminal import any_character
 from jitcore.errors import InputError
 
 if TYPE_CHECKING:
@@ -116,8 +116,8 @@ def _checked(settings: Settings) -> Settings:
     changes: dict[str, Any] = {}
     for name, value in vars(settings).items():
         if name in LIMITS and not (value is None and name in flags.UNSET):
-            changes[name] = read_number(flags.flag(name), value, *LIMITS[name])
-        if name in flags.REPEATABLE:
+            changes[name] = read_number(flag(name), value, *LIMITS[name])
+        if name in REPEATABLE:
             changes[name] = [str(one) for one in ([value] if isinstance(value, str | os.PathLike) else value or ())]
     return dataclasses.replace(settings, **changes)
 
@@ -143,7 +143,7 @@ def _reproduce(paper: str, settings: Settings, given: Mapping[str, Any]) -> int:
             "--paper is too long to run uncompiled: debug one of its algorithms, with --debug --algorithms NAME"
         )
     if extra := [name for name in given if name not in PAPER_CUTS + PAPER_SETTINGS]:
-        raise InputError(f"--paper runs the paper's own protocol: leave out {flags.flag(extra[0])}")
+        raise InputError(f"--paper runs the paper's own protocol: leave out {flag(extra[0])}")
 
     from cdelab.papers import reproduce
 
@@ -225,7 +225,7 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
         del values["instance"]
     elif instances := {case.instance for case in results.cases if case.suite}:
         values["instance"] = instances.pop() if len(instances) == 1 else settings.instance
-    shown = {name: "; ".join(v) if name in flags.REPEATABLE else flags.as_text(v) for name, v in values.items()}
+    shown = {name: "; ".join(v) if name in REPEATABLE else as_text(v) for name, v in values.items()}
     shown["max_evals"] = ", ".join(dict.fromkeys(str(case.max_evals) for case in results.cases))
     shown["dims"] = ", ".join(dict.fromkeys(str(case.dim) for case in results.cases))
     for name, cells in rivals:
@@ -236,7 +236,7 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
         shown = {name: text for name, text in shown.items() if text}
         published = _read_published(settings, results.cases)
         choices: dict[str, Any] = {"control": settings.control, "published": published, "jobs": settings.jobs}
-        print(write_report(results, folder, shown, flags.command(values), **choices))
+        print(write_report(results, folder, shown, command(values), **choices))
         print(
             f"\nOpen {folder / 'report.html'}. Beside it are runs.csv, paper.tex, tables{os.sep} and figures{os.sep}."
         )

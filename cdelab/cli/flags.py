@@ -1,16 +1,13 @@
-"""The command line's flags: reading them over the settings, and writing settings back as a command."""
+"""The command line's flags, and reading them over the settings."""
 
 from __future__ import annotations
 
 import argparse
 import difflib
-import sys
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from cdelab.cli.terminal import quoted
-from cdelab.experiments.settings import Settings
+from cdelab.experiments.settings import REPEATABLE, Settings, as_text, flag, program
 
 # flag: (metavar, help)
 SETTING_FLAGS = {
@@ -36,7 +33,6 @@ SETTING_FLAGS = {
     "out": ("DIR", "the folder for the store, tables, figures and report"),
 }
 DEBUG_HELP = "make the runs uncompiled and one by one, so that print and breakpoint() work; nothing is stored"
-REPEATABLE = ("set", "published", "rival")
 UNSET = {"max_evals": "the suite's budget", "control": "the first", "jobs": "all cores"}
 EXAMPLES = """examples:
   %(prog)s --algorithms slshade-pps,my_de.py --problems 1-5 --dims 10 --runs 25
@@ -45,18 +41,6 @@ EXAMPLES = """examples:
   %(prog)s --paper aga-pps --runs 5
 
 exit status: 0 done, 1 a run failed or the results could not be stored, 2 bad input, 130 interrupted"""
-
-
-def flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
-def program() -> str:
-    return "cdelab" if Path(sys.argv[0]).stem == "cdelab" else "python run_all.py"
-
-
-def as_text(value: Any) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list | tuple | range) else str(value)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -94,13 +78,3 @@ def parse(defaults: Settings, argv: Sequence[str] | None) -> dict[str, Any]:
             parser.error(f"unexpected {strays[0]!r}: join a list with commas and no spaces, after its flag")
         parser.error(f"unknown flag {strays[0]!r}" + (f"; did you mean {near[0]}?" if near else ""))
     return vars(given)
-
-
-def command(values: Mapping[str, Any]) -> str:
-    """The command line that gives these settings."""
-    words = []
-    for name, value in values.items():
-        for one in value if name in REPEATABLE else [] if value is None else [value]:
-            text = as_text(one)
-            words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
-    return " ".join([program(), *map(quoted, words)])

@@ -11,6 +11,7 @@ import secrets
 import shutil
 import tempfile
 import threading
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import ModuleType
@@ -35,7 +36,7 @@ class AlgorithmParcel(NamedTuple):
     code_version: str
     main_file: str
     files: dict[str, bytes]  # by path, relative to the folder that holds them all
-    folders: list[str]  # from which its helpers were imported
+    folders: Sequence[str] = ()  # from which its helpers were imported
 
     def open(self) -> registry.Algorithm:
         algorithm = None

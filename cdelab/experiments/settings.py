@@ -1,11 +1,17 @@
-"""The settings of run_all.py. Each is also a flag: `max_evals` is `--max-evals`."""
+"""The settings of run_all.py, and how to write them as a command: `max_evals` is the flag `--max-evals`."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cdelab.terminal import quoted
 
 LIMITS = {"runs": (1, 100_000), "max_evals": (1, 10**12), "seed": (0, 2**64 - 1), "jobs": (1, 1024)}
+REPEATABLE = ("set", "published", "rival")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,3 +34,25 @@ class Settings:
     published: Sequence[str] = ()
     rival_violation: str | Sequence[str] = "auto"
     debug: bool = False
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def program() -> str:
+    return "cdelab" if Path(sys.argv[0]).stem == "cdelab" else "python run_all.py"
+
+
+def as_text(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple | range) else str(value)
+
+
+def command(values: Mapping[str, Any]) -> str:
+    """The command line that gives these settings."""
+    words = []
+    for name, value in values.items():
+        for one in value if name in REPEATABLE else [] if value is None else [value]:
+            text = as_text(one)
+            words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+    return " ".join([program(), *map(quoted, words)])

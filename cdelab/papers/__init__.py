@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from cdelab.cli import flags
+from cdelab.experiments import settings
 from cdelab.experiments.experiment import Experiment, check_size, count_jobs, print_failures
 from cdelab.experiments.folder import check_folder, make_folder
 from cdelab.experiments.runner import Task
@@ -69,7 +69,7 @@ def reproduce(
                 write_runs(results, root / "runs.csv")
                 page = Page(paper, plans[paper], results, folder)
                 paper.present(page)
-                summary = page.finish(flags.command({"paper": key, **given}))
+                summary = page.finish(settings.command({"paper": key, **given}))
             print(f"\n{summary}\n\nOpen {root / 'report.html'}. Beside it are cells.csv, the tables and the figures.")
         finally:
             print_failures(results.failures)

@@ -8,6 +8,7 @@ doubt, functions are compiled in memory.
 
 import contextlib
 import hashlib
+import operator
 import os
 import pickle
 import re
@@ -25,6 +26,7 @@ from numba.core import compiler, serialize, sigutils, types
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
 from numba.core.dispatcher import Dispatcher
+from numba.extending import lower_builtin
 from numba.np.ufunc.ufuncbuilder import GUFuncBuilder, UFuncDispatcher
 
 from jitcore.compiler.fingerprint import frozen, sources
@@ -66,6 +68,16 @@ def njit(function: Any = None, **options: Any) -> Any:
 def inlined(function: Function) -> Function:
     """`njit` for a small function in a hot loop: it is merged into its callers."""
     return njit(function, forceinline=True)
+
+
+if numba.version_info.short < (0, 68):
+
+    @lower_builtin(operator.getitem, types.Array, types.NoneType)
+    def _with_new_axis(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """`x[None]`, which earlier versions of Numba compile only as `x[(None,)]`."""
+        index = types.Tuple((types.none,))
+        get = context.get_function(operator.getitem, signature.return_type(signature.args[0], index))
+        return get(builder, (values[0], context.make_tuple(builder, index, values[1:])))
 
 
 def _attach_cache(dispatcher: Any) -> None:
