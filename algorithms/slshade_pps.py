@@ -9,12 +9,15 @@ constrained optimization problems".
 Basis: the paper. It gives no H, eta or L; they are L-SHADE's and AGA-PPS's.
 
 Readings, chosen with the paper's Table VI in view:
+- Equation 2 is max(0, |h| - delta); as printed, h = 0 would be infeasible.
 - t in equations 14 and 15 counts evaluations, since it is divided by MaxFEs.
 - Equation 11 is the weighted arithmetic mean that its name says, although a Lehmer mean is printed.
-- p-best and shrinking go by violation and then f in both phases. Max_cv is the current population's.
+- p-best and shrinking go by violation and then f in both phases, although section II-A ranks by f. `rank_relaxed`
+  uses the order of the selection instead: f alone while pushing, and the epsilon order while pulling.
 - Equation 13 follows the lowest f so far. 0/0 counts as stalled, and a gain over 0 does not.
 - A run still pushing at 0.8 MaxFEs starts to pull, or it might never face its constraints.
-- F, CR and the bounds are handled as in L-SHADE. All trials are built before any is selected.
+- F, CR, the archive and the bounds are handled as in L-SHADE, and p-best is drawn from two members at least.
+- All trials are built before any is selected, as in L-SHADE. Algorithm 1 selects each before it builds the next.
 - The answer is the best point ever evaluated, which can be better than the paper's best final member.
 """
 
@@ -36,6 +39,7 @@ PARAMETERS = (
     Parameter("p", 0.11, "share of the population that p-best is drawn from", 0, 1),
     Parameter("archive_rate", 2.6, "archive size over population size", 0, 10),
     Parameter("H", 6, "slots in the success history", 1, 10_000),
+    Parameter("rank_relaxed", False, "rank for p-best and shrinking as if violations up to epsilon were none"),
 )
 SERIES = ("size", "epsilon", "feasible_share", "pushing")
 
@@ -81,6 +85,15 @@ def epsilon_gain(f: np.ndarray, v: np.ndarray, f_trial: np.ndarray, v_trial: np.
         by_f = (v_trial[i] == v[i]) | ((v_trial[i] <= epsilon) & (v[i] <= epsilon))
         gain[i] = f[i] - f_trial[i] if by_f else v[i] - v_trial[i]
     return gain
+
+
+@njit
+def relax(v: np.ndarray, epsilon: float) -> np.ndarray:
+    """Violations up to epsilon count as none."""
+    relaxed = np.empty(len(v))
+    for i in range(len(v)):
+        relaxed[i] = 0.0 if v[i] <= epsilon else v[i]
+    return relaxed
 
 
 @njit
@@ -142,7 +155,7 @@ def search(run: Run, p: Settings) -> None:
     pushing, epsilon, t = True, math.inf, 0
 
     while run.active():
-        elite = best_first(v, f, max(2, int(p.p * N + 0.5)))
+        elite = best_first(relax(v, epsilon) if p.rank_relaxed else v, f, max(2, int(p.p * N + 0.5)))
         F, CR = draw_parameters(run, M_F, M_CR, N)
         U = current_to_pbest(run, X, archive[:archived], elite, F, CR)
         f_trial, v_trial = run.evaluate(U, EXCESS)
@@ -164,7 +177,7 @@ def search(run: Run, p: Settings) -> None:
             pushing = progress < p.cutoff and not has_stalled(lowest_f, t, p.L, p.eta)
         size = int(p.initial_size + (p.final_size - p.initial_size) * progress + 0.5)  # eq. 12
         if size < N:
-            keep = best_first(v, f, size)
+            keep = best_first(relax(v, epsilon) if p.rank_relaxed else v, f, size)
             N, X, f, v = size, X[keep], f[keep], v[keep]
             while archived > int(p.archive_rate * N + 0.5):
                 copy_row(archive, rng.integers(archived), archive, archived - 1)

@@ -65,6 +65,20 @@ def test_the_population_shrinks_linearly():
     assert series["size"] == pytest.approx(200 - 150 * series["evals"] / 10_000, abs=0.51)
 
 
+def test_only_the_relaxed_ranking_keeps_the_push_phase_blind_to_the_constraints():
+    def asked(rank_relaxed, sign):
+        points = []
+        problem = cdelab.FunctionProblem(
+            lambda x: points.append(tuple(x)) or x @ x, [(-1, 1)] * 2, ineq=lambda x: [sign * x[0]]
+        )
+        cdelab.solve(problem, "slshade-pps", 200, 1, debug=True, initial_size=20, final_size=10, cutoff=1,
+                     L=100, rank_relaxed=rank_relaxed)  # fmt: skip
+        return points
+
+    assert asked(True, 1) == asked(True, -1)
+    assert asked(False, 1) != asked(False, -1)
+
+
 @official
 @pytest.mark.parametrize("k, mean, std", [(6, "0.00E+00", 0.0), (7, "-1.28E+03", 31.7), (15, "2.36E+00", 9.06e-16)])
 def test_published_means(k, mean, std):

@@ -22,6 +22,8 @@ study = partial(Study, "cec2017", 30, 1_000_000, 25)  # not the suite's 20000 D 
 BETA_SWEEP = study(tuple(Entrant(f"β = {beta}", "slshade-pps", f"beta={beta}") for beta in BETAS))
 ALPHA_SWEEP = study(tuple(Entrant(f"α = {alpha}", "slshade-pps", f"alpha={alpha}") for alpha in ALPHAS))
 COMPARISON = study((SLSHADE_PPS, *RIVALS))
+# No part of the paper: the other reading of the order that p-best is drawn by.
+OTHER_READING = study((Entrant("SLSHADE-PPS*", "slshade-pps", "rank_relaxed=true"),))
 
 printed = partial(published.statistic, "slshade-pps")
 
@@ -98,6 +100,6 @@ PAPER = Paper(
     "SLSHADE-PPS",
     'Guo, Cheng, Fan and Zhou, "LSHADE with S-shape constraint-handling technique in push and pull search for '
     'constrained optimization problems".',
-    (COMPARISON, BETA_SWEEP, ALPHA_SWEEP),
+    (COMPARISON, BETA_SWEEP, ALPHA_SWEEP, OTHER_READING),
     present,
 )
