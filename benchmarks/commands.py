@@ -1,7 +1,6 @@
-"""Whole commands: how long a user waits, and how time and memory grow with the job. It needs Linux or macOS."""
+"""Whole commands: how to time one, and how time and memory grow with the job. It needs Linux or macOS."""
 
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -39,30 +38,6 @@ def timed(folder: Path, *arguments: object, **environment: str) -> tuple[float, 
         raise RuntimeError(f"{arguments} failed:\n{done.stderr}")
     printed, _, peak = done.stdout.rstrip().rpartition("\n")
     return seconds, int(peak) / (2**20 if sys.platform == "darwin" else 2**10), printed
-
-
-def waits_report() -> str:
-    """In a copy of the project, with its own compile cache."""
-    with tempfile.TemporaryDirectory() as scratch:
-        copy, cache, rows = Path(scratch) / "copy", Path(scratch) / "cache", []
-        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "results", "build", "docs", "tests"))
-
-        def step(what: str, *arguments: str) -> None:
-            before = len(list(cache.rglob("*.bin")))
-            seconds, megabytes, _ = timed(copy, *arguments, CDELAB_CACHE=str(cache), PYTHONPATH=str(copy))
-            rows.append((what, f"{seconds:.1f}", f"{megabytes:.0f}", len(list(cache.rglob("*.bin"))) - before))
-
-        single = ("run_all.py", "--algorithms", "slshade-pps", "--problems", "12", "--runs", "1")
-        step("the default run, from a cold cache", "run_all.py")
-        step("the same again, with nothing changed", "run_all.py")
-        step("`--help`", "run_all.py", "--help")
-        step("`--list`", "run_all.py", "--list")
-        step("`solve`, a warm single run", "-c", "import cdelab, cec2017; cdelab.solve(cec2017.problem(12), 'ude')")
-        step("`run_all.py`, a warm single run with its figures and report", *single, "--out", "single")
-        edited = copy / "algorithms" / "slshade_pps.py"
-        edited.write_text(edited.read_text().replace("elite = max(2,", "elite = max(3,"))
-        step("the same after an edit to the algorithm", *single, "--out", "single")
-    return table(("command", "seconds", "peak MB", "functions compiled"), rows)
 
 
 def growth_report() -> str:

@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
-import cdelab
 import cec2017
-from benchmarks import scalar_cec2017
+from benchmarks import release, scalar_cec2017
 from benchmarks.measure import Work, nanoseconds, our_run, table
-from jitcore import Population, StopFlag, njit
-from jitcore.run.evaluator import Evaluator, call_kernel
+from jitcore import StopFlag, njit
+from jitcore.compiler.calls import call_kernel
+from jitcore.run.evaluator import Evaluator
+from jitcore.run.population import Population
 from jitcore.suites.formula import SuiteProblem
 
 BATCH, BATCHES = 200, 1000
@@ -46,7 +47,7 @@ def report() -> str:
     costs = []
     for k in range(1, 29):
         problem = cec2017.problem(k, 30)
-        runs = {f"`{name}`": our_run(problem, name, problem.max_evals) for name in cdelab.algorithm_names()}
+        runs = {f"`{name}`": our_run(problem, name, problem.max_evals) for name in (*release.CORE, "de-bin")}
         costs.append(nanoseconds(evaluators(k, problem) | runs, rounds=1))
     means = {name: statistics.mean(cost[name] for cost in costs) for name in costs[0]}
     rows = [(name, f"{mean:.0f}", f"{mean / means['evaluations alone']:.1f}x") for name, mean in means.items()]
@@ -56,7 +57,7 @@ def report() -> str:
 def threads_report() -> str:
     """A loop that shares nothing shows how much the second processor can give on this machine."""
     problems = [cec2017.problem(k, 30) for k in range(1, 29)]
-    jobs = {f"`{name}`": [our_run(p, name, p.max_evals) for p in problems] for name in ("slshade-pps", "relay")}
+    jobs = {"`slshade-pps`": [our_run(p, "slshade-pps", p.max_evals) for p in problems]}
     jobs["evaluations alone"] = [
         evaluators(k, p)["evaluations alone"] for _ in range(3) for k, p in enumerate(problems, 1)
     ]

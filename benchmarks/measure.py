@@ -8,7 +8,8 @@ import numpy as np
 
 from cdelab.solving import registry
 from cdelab.solving.solver import run_once
-from jitcore import Population, Problem, StopFlag
+from jitcore import Problem, StopFlag
+from jitcore.run.population import Population
 from jitcore.run.problem import Array, _evaluate
 
 Work = Callable[[], int]  # does something, and returns how many evaluations that took

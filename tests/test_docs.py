@@ -1,6 +1,9 @@
-"""The examples in the README and in two docs pages run, and the docs' links lead somewhere."""
+"""The examples in the docs run, the tutorial's commands work, and the links lead somewhere."""
 
 import re
+import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -8,42 +11,68 @@ import pytest
 import cdelab
 import cec2006
 import jitcore
+from jitcore.run.rng import Rng
+from jitcore.run.state import Run
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def examples(page):
-    return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.filterwarnings("ignore::jitcore.instances.InstanceNotice")
+@pytest.mark.filterwarnings("ignore::jitcore.suites.instances.InstanceNotice")
 @pytest.mark.parametrize("page", ["README.md", "docs/solve.md"])
 def test_examples_end_feasible(page):
-    assert examples(page)
-    for code in examples(page):
-        names = {}
-        exec(code, names)
-        assert names["result"].success
+    names = {}
+    exec(blocks(page, "python")[-1], names)
+    assert names["result"].success
 
 
-def test_the_example_algorithm_solves_g06_with_either_mutation(tmp_path):
-    algorithm, mutation = examples("docs/adding-an-algorithm.md")
-    call = "mutate_twice(trials[i], pop[i], p.F, best, pop[i], p.F, pop[r1], pop[r2])"
-    assert call in algorithm
-    both = (
-        f"{call}\n            if i == 0:\n                mutate_towards_middle(trials[i], pop[i], best, pop[r1], p.F)"
+def test_the_example_algorithm_solves_g06_compiled_or_not(tmp_path):
+    (tmp_path / "my_de.py").write_text(*blocks("docs/adding-an-algorithm.md", "python"))
+    result, plain = (
+        cdelab.solve(cec2006.problem(6), tmp_path / "my_de.py", 20_000, seed=1, debug=debug) for debug in (False, True)
     )
-    (tmp_path / "my_de.py").write_text(f"{algorithm.replace(call, both)}\nfrom jitcore import inlined\n{mutation}")
-    result = cdelab.solve(cec2006.problem(6), tmp_path / "my_de.py", 30_000, seed=1, size=40)
-    assert result.first_success > 0
-    assert result.series["feasible_share"][-1] == 1
+    assert result.first_success > 0 and result.series["feasible_share"][-1] == 1
+    assert (plain.fun, plain.first_success) == (result.fun, result.first_success)
 
 
-def test_the_toolkit_table_names_real_functions():
+def test_the_table_of_the_interface_is_complete_and_true():
     page = (ROOT / "docs/adding-an-algorithm.md").read_text(encoding="utf-8")
-    names = re.findall(r"`(\w+)`", page.partition("## The toolkit")[2].partition("A new mutation")[0])
-    assert set(names) - set(jitcore.__all__) == {"jitcore"}
+    rows = re.findall(r"^\| (`.*?) \| (.*)", page.partition("**The problem**")[2], re.MULTILINE)
+    names = {name for first, _ in rows for name in re.findall(r"(?:^|, )`([\w.]+)", first)}
+    fields = list(Run.__annotations__)
+    of_run = [*fields[: fields.index("rng") + 1], *methods(Run)]
+    assert {name for name in names if "." in name} == {f"run.{name}" for name in of_run}
+    assert {name for name in names if "." not in name} <= set(jitcore.__all__)
+    assert set(re.findall(r"`(\w+)`", dict(rows)["`run.rng`"])) == {"Generator", *methods(Rng)}
+
+
+def methods(kind):
+    return [name for name, value in vars(kind).items() if callable(value) and not name.startswith("_")]
+
+
+def test_the_tutorial(command, tmp_path):
+    page, mine = "docs/tutorial.md", tmp_path / "my_pps.py"
+    copy, debug, compare, typeset = (shlex.split(line) for line in blocks(page, "sh"))
+    shutil.copy(ROOT / copy[1], tmp_path / copy[2])
+    for change in blocks(page, "diff"):
+        old, new = (line[1:] for line in change.splitlines())
+        assert mine.read_text().count(old) == 1
+        mine.write_text(mine.read_text().replace(old, new))
+
+    status, printed, _ = command(*debug[2:])
+    assert status == 0 and "violation =" in printed
+    assert command(*compare[2:], report=True)[0] == 0
+    assert "Linear-PPS" in (tmp_path / "linear/report.html").read_text(encoding="utf-8")
+
+    if not (shutil.which("pdflatex") and subprocess.run(["kpsewhich", "IEEEtran.cls"]).returncode == 0):
+        pytest.skip("the last step needs pdflatex and IEEEtran")
+    (tmp_path / "linear/my_paper.tex").write_text(*blocks(page, "latex"))
+    subprocess.run(" ".join(typeset), shell=True, cwd=tmp_path, stdin=subprocess.DEVNULL, check=True)
+    assert "undefined" not in (tmp_path / "linear/my_paper.log").read_text(errors="replace")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())

@@ -11,7 +11,7 @@ import secrets
 import shutil
 import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import ModuleType
@@ -69,12 +69,12 @@ class AlgorithmParcel(NamedTuple):
 
 class ProblemParcel(NamedTuple):
     name: str
-    pickled: bytes
     identity: str | None  # of a suite's problem, whose code is the worker's own
-    our_code: str
-    libraries: dict[str, str]
-    left_behind: dict[tuple[str, str], str]  # by module and name, a hash of what the worker must import itself
-    token: str  # each experiment opens its own parcel, since opening another can change a class that both use
+    pickled: bytes
+    our_code: str = ""
+    libraries: Mapping[str, str] = {}
+    left_behind: Mapping[tuple[str, str], str] = {}  # by module and name, a hash of what the worker must import itself
+    token: str = ""  # each experiment opens its own parcel, since opening another can change a class that both use
 
     def open(self) -> Problem:
         frozen.forget_unpickled()
@@ -135,8 +135,8 @@ def pack_problem(problem: Problem) -> bytes:
     seen = Fingerprint(exact=True).add(None if identity else problem)
     places = pickler.by_name | {(module, "") for module in seen.imported_late}
     left_behind = {place: _imported_digest(*place) for place in sorted(places)}
-    parts = identity, _our_code(problem), seen.libraries, left_behind, secrets.token_hex(8)
-    return pickle.dumps(ProblemParcel(problem.name, pickler.stream.getvalue(), *parts))
+    parts = _our_code(problem), seen.libraries, left_behind, secrets.token_hex(8)
+    return pickle.dumps(ProblemParcel(problem.name, identity, pickler.stream.getvalue(), *parts))
 
 
 class _Pickler(cloudpickle.Pickler):
