@@ -9,7 +9,8 @@ import cec2020
 from benchmarks import scalar_cec2020
 from benchmarks.costs import evaluate_repeatedly
 from benchmarks.measure import nanoseconds, table
-from jitcore import Population, StopFlag
+from jitcore import StopFlag
+from jitcore.run.population import Population
 
 BATCH = 200
 

@@ -57,6 +57,11 @@ FIXED = {
     "mu-lambda-cde": Style(TEAL, DASHED, "p", "none"),
     "armor-dss-mde": Style(BROWN, SOLID, "d"),
     "dss-mde": Style(ROSE, DASH_DOT, "d", "none"),
+    "rde26": Style(WINE, DASHED, "h"),
+    "cl-srde": Style(TEAL, LONG_DASH, "s", "none"),
+    "colshade": Style(FOREST, DASH_DOT_DOT, "X", "none"),
+    "sass": Style(ROSE, SOLID, "<", "none"),
+    "eps-mag-es": Style(GREY, DOTTED, ">", "none"),
 }
 
 _COLORS = (INDIGO, WINE, OLIVE, TEAL, PURPLE, GREY, BROWN, ROSE, FOREST, BLUE, ORANGE, SKY, VERMILION)
