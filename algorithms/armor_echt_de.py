@@ -334,15 +334,14 @@ def wins(run: Run, handler: int, f_a: float, v_a: float, f_z: float, v_z: float,
 
 
 @njit
-def nearest_slot(U: np.ndarray, slots: np.ndarray, child: int) -> int:
-    nearest, least = 0, math.inf
-    for i in range(len(slots)):
-        distance = 0.0
-        for j in range(U.shape[1]):
-            distance += (U[slots[i], j] - U[child, j]) ** 2
-        if distance < least:
-            nearest, least = i, distance
-    return nearest
+def nearest_slot(sites: np.ndarray, x: np.ndarray) -> int:
+    """Which column of `sites` is nearest to x. With points as columns, the inner loop is vectorised."""
+    distance = np.zeros(sites.shape[1])
+    for j in range(len(x)):
+        x_j = x[j]
+        for i in range(len(distance)):
+            distance[i] += (sites[j, i] - x_j) * (sites[j, i] - x_j)
+    return int(distance.argmin())
 
 
 @njit
@@ -352,11 +351,16 @@ def select(
     """For each parent, the child that replaces it, or -1. f and v are of all 4 mu children, then of the parents."""
     rng, mu = run.rng, len(U) // 4
     slots = np.arange(handler * mu, (handler + 1) * mu)  # its own children
+    sites = np.empty((U.shape[1], mu))
+    for i in range(mu if nearest else 0):
+        copy_row(sites.T, i, U, slots[i])
     for child in range(4 * mu):
         if not handler * mu <= child < (handler + 1) * mu:  # each foreign child challenges one slot
-            i = nearest_slot(U, slots, child) if nearest else rng.integers(mu)
+            i = nearest_slot(sites, U[child]) if nearest else rng.integers(mu)
             z = slots[i]
             slots[i] = child if wins(run, handler, f[child], v[child], f[z], v[z], epsilon, q) else z
+            if nearest:
+                copy_row(sites.T, i, U, slots[i])
     for i in range(mu):
         a, z = slots[i], 4 * mu + i
         slots[i] = a if wins(run, handler, f[a], v[a], f[z], v[z], epsilon, q) else -1
