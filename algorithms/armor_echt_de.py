@@ -5,7 +5,28 @@ level (EC) and stochastic ranking (SR). Every child is offered to every populati
 wide and narrows. ARMOR ranks a population by a key that suits its feasible share, and draws the base vector and the
 head of each difference with a bias towards the better ranks.
 
-Basis: todo.
+Gong, Cai and Liang, "Adaptive ranking mutation operator based differential evolution for constrained optimization",
+IEEE Transactions on Cybernetics, doi:10.1109/TCYB.2014.2334692; the equation numbers are this paper's. The host:
+Mallipeddi and Suganthan, "Ensemble of constraint handling techniques", IEEE Transactions on Evolutionary Computation
+14(4), 2010 (preset=tec), and their version for CEC 2010 (preset=cec2010, which ARMOR uses).
+
+Basis: the ARMOR paper, and the host's program for preset=tec. The default, preset=cec2010, is partly a reconstruction,
+picked with ARMOR's Table I in view: neither ECHT paper nor that version's program was seen.
+
+Readings of ARMOR:
+- The worst member has rank 1, as in the paper; its authors' program gives it 0. Equation 10 takes the feasible share
+  of the population being ranked, as that program does, and so does the undefined r_f of equation 14. 0/0 is 0.
+- Algorithm 1 covers rand/1 only. The other strategies follow by analogy, and in tec it replaces the permutation.
+- Each population is ranked alone, whatever its handler, and at the true equality tolerance, since the paper's DE1 and
+  DE2 reach feasibility at identical counts. Its CEC2010 results fit rank_relaxed=true better (docs/papers/armor.md).
+
+Readings of the host, and departures:
+- cec2010's strategies are recalled. They, F and CR are drawn afresh for each child, though ARMOR calls F and CR
+  adaptive. A foreign child challenges a random slot, since with the program's nearest one g13 goes unsolved.
+- cec2010 keeps tec's schedules, as the published count on g05 suggests. They scale with the budget; the program fixes
+  them at 1200 generations. The equality tolerance never starts below the true one.
+- In sharing, EC compares with the slot's occupant. The program takes the parent's f, apparently by a slip.
+- The answer is the best point ever evaluated. The program looks at survivors only, and runs a generation over budget.
 """
 
 import math
@@ -46,43 +67,35 @@ SF, SP, EC, SR = range(4)
 AFT, APF = range(2)
 TRIGONOMETRIC, POWER = range(2)
 INFEASIBLE, SEMI_FEASIBLE, FEASIBLE = range(3)
+PLAIN, SCALED, WEIGHTED = range(3)
 
 
 # Violations. An f or v of LARGEST and above stands for infinity or NaN; such a point ranks last and sets no scale.
 
 
 @njit
-def excesses(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """G[k, i], by how much point i violates constraint k, and the largest G of each constraint."""
+def violation(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float, measure: int) -> np.ndarray:
+    """The violations at this equality tolerance: the PLAIN sum of the excesses G, the mean of each G SCALED by its
+    constraint's largest, or the mean of G WEIGHTED by 1 / that largest. v is the plain sum at the true tolerance."""
+    if measure == PLAIN and (run.n_eq == 0 or tolerance == run.tolerance):
+        return v
     (N, m), n_ineq = C.shape, run.n_ineq
-    G, G_max = np.empty((m, N)), np.empty(m)
+    G, total, weights = np.empty(N), np.zeros(N), 0.0
     for k in range(m):
         largest = 0.0
         for i in range(N):
             excess = max(0.0, C[i, k] if k < n_ineq else abs(C[i, k]) - tolerance)  # eq. 4
-            G[k, i] = excess if v[i] < LARGEST else 0.0
-            largest = max(largest, G[k, i])
-        G_max[k] = largest
-    return G, G_max
-
-
-@njit
-def weighted_sum(G: np.ndarray, weights: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """Each point's violation, with a weight for each constraint."""
-    total = np.zeros(len(v))
-    for k in range(len(G)):
-        weight = weights[k]
-        for i in range(len(v)):
-            total[i] += weight * G[k, i]
-    for i in range(len(v)):
-        total[i] = min(total[i], LARGEST) if v[i] < LARGEST else v[i]
+            G[i] = excess if v[i] < LARGEST else 0.0
+            largest = max(largest, G[i])
+        if largest > 0:
+            weight = 1.0 if measure == PLAIN else 1 / max(m * largest, 1e-150)  # the floor keeps the sums finite
+            weights += weight
+            for i in range(N):
+                total[i] += weight * G[i]  # eq. 5 if plain, eq. 16 if scaled
+    factor = 1 / weights if measure == WEIGHTED and weights > 0 else 1.0
+    for i in range(N):
+        total[i] = min(factor * total[i], LARGEST) if v[i] < LARGEST else v[i]
     return total
-
-
-@njit
-def inverse(scale: float) -> float:
-    """A constraint that no point violates gets no weight. The floor keeps sums of weights finite."""
-    return 1 / max(scale, 1e-150) if scale > 0 else 0.0
 
 
 @njit
@@ -98,14 +111,6 @@ def rescaled(value: float, low: float, high: float) -> float:
     """From 0 at low to 1 at high, and 0 if they are equal. Infinity and NaN come far above 1."""
     share = (value - low) / (high - low if high > low else math.inf)
     return share if value < LARGEST else value * (1e6 / LARGEST)
-
-
-@njit
-def feasible_share(v: np.ndarray) -> float:
-    feasible = 0
-    for value in v:
-        feasible += value == 0
-    return feasible / len(v)
 
 
 # ARMOR
@@ -130,44 +135,28 @@ def adaptive_fitness(f: np.ndarray, v: np.ndarray, phi: float) -> np.ndarray:
 
 
 @njit
-def scaled_violation(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> np.ndarray:
-    """The mean of a point's excesses, each as a share of its constraint's largest."""
-    (G, G_max), weights = excesses(run, C, v, tolerance), np.empty(C.shape[1])
-    for k in range(len(G)):
-        weights[k] = inverse(len(G) * G_max[k])
-    return weighted_sum(G, weights, v)  # eq. 16
-
-
-@njit
-def adaptive_penalty(f: np.ndarray, v: np.ndarray, phi: float) -> np.ndarray:
-    """APF: the other key of such a population. Here v is the scaled violation."""
-    (low, high), key = finite_range(f), np.empty(len(f))
+def adaptive_penalty(f: np.ndarray, v: np.ndarray, v_max: float) -> np.ndarray:
+    """APF: the other key of such a population, and the score of the host's SP. Violations count as shares of v_max."""
+    (low, high), phi, key = finite_range(f), np.mean(v == 0), np.empty(len(f))
     for i in range(len(f)):
-        fn, vn = rescaled(f[i], low, high), v[i]  # eq. 15
-        key[i] = fn if v[i] == 0 else math.sqrt(fn * fn + vn * vn) + (1 - phi) * vn + phi * fn  # eq. 14
+        fn, vn = rescaled(f[i], low, high), rescaled(v[i], 0.0, v_max)  # eq. 15
+        penalised = math.sqrt(fn * fn + vn * vn) + (1 - phi) * vn + phi * fn
+        key[i] = fn if v[i] == 0 else vn if phi == 0 else penalised  # eq. 14
     return key
 
 
 @njit
-def selection_probability(r: float, situation: int, model: int) -> float:
-    """For a member of rank R = r mu, where the best has rank mu."""
-    if model == TRIGONOMETRIC:
-        if situation == FEASIBLE:
-            return math.acos(1 - 2 * r) / math.pi  # eq. 23
-        return (1 - math.cos(math.pi * r)) / 2  # eq. 21, 22
-    if situation == INFEASIBLE:
-        return min(1.0, 2 * r)  # eq. 25
-    return r * r if situation == SEMI_FEASIBLE else math.sqrt(r)  # eq. 26, 27
-
-
-@njit
 def probability_table(mu: int, model: int) -> np.ndarray:
-    """A row for each situation, from the best member's probability to the worst's."""
-    table = np.empty((3, mu))
-    for situation in range(3):
-        for place in range(mu):
-            table[situation, place] = selection_probability((mu - place) / mu, situation, model)  # eq. 17
-    return table
+    """The selection probabilities: a row for each situation, from the best member to the worst."""
+    P = np.empty((3, mu))
+    for i in range(mu):
+        r = (mu - i) / mu  # eq. 17: the rank R, over mu
+        if model == TRIGONOMETRIC:
+            P[INFEASIBLE, i] = P[SEMI_FEASIBLE, i] = (1 - math.cos(math.pi * r)) / 2  # eq. 21, 22
+            P[FEASIBLE, i] = math.acos(1 - 2 * r) / math.pi  # eq. 23
+        else:
+            P[INFEASIBLE, i], P[SEMI_FEASIBLE, i], P[FEASIBLE, i] = min(1.0, 2 * r), r * r, math.sqrt(r)  # eq. 25 to 27
+    return P
 
 
 @njit
@@ -175,10 +164,9 @@ def rank_parents(
     run: Run, f: np.ndarray, v: np.ndarray, C: np.ndarray, tolerance: float, table: np.ndarray, p: Settings
 ) -> np.ndarray:
     """Each member's selection probability; without ARMOR all are 1. v is the violation at this equality tolerance."""
-    P = np.ones(len(f))
+    P, phi = np.ones(len(f)), np.mean(v == 0)
     if not p.armor:
         return P
-    phi = feasible_share(v)
     if phi == 0:
         situation, key = INFEASIBLE, v  # eq. 18
     elif phi == 1:
@@ -186,7 +174,7 @@ def rank_parents(
     elif p.transform == AFT:
         situation, key = SEMI_FEASIBLE, adaptive_fitness(f, v, phi)  # eq. 19
     else:
-        situation, key = SEMI_FEASIBLE, adaptive_penalty(f, scaled_violation(run, C, v, tolerance), phi)
+        situation, key = SEMI_FEASIBLE, adaptive_penalty(f, violation(run, C, v, tolerance, SCALED), 1.0)
     for place, i in enumerate(best_first(key)):
         P[i] = table[situation, place]
     return P
@@ -214,14 +202,6 @@ def ranked(run: Run, P: np.ndarray, r: int, a: int, b: int = -1, c: int = -1, d:
 
 
 @njit
-def violation_at(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> np.ndarray:
-    """What the violations v become at another equality tolerance."""
-    if run.n_eq == 0 or tolerance == run.tolerance:
-        return v
-    return weighted_sum(excesses(run, C, v, tolerance)[0], np.ones(C.shape[1]), v)  # eq. 5
-
-
-@njit
 def median(values: np.ndarray) -> float:
     order = best_first(values)
     return 0.5 * values[order[(len(values) - 1) // 2]] + 0.5 * values[order[len(values) // 2]]
@@ -240,9 +220,14 @@ def first_tolerance(run: Run, C: np.ndarray) -> float:
 
 
 @njit
-def narrowed_tolerance(first: float, last: float, t: int, end: float) -> float:
-    """It falls geometrically, to reach the last at generation `end`. That needs a last above 0."""
-    return first * power(max(last, 1e-12) / first, t / end) if t < end and first > last else last
+def schedules(run: Run, t: int, widest: float, first_epsilon: float, p: Settings) -> tuple[float, float, float]:
+    """The equality tolerance, EC's epsilon and SR's q in generation t. The first has the starting values."""
+    T, last = max(1, run.max_evals // (4 * p.mu)), max(run.tolerance, 1e-12)  # nothing falls geometrically to 0
+    age, T_tolerance, T_epsilon = t if t > 1 else 0, p.tolerance_end * T, p.epsilon_end * T
+    narrowing = age < T_tolerance and widest > last
+    tolerance = widest * power(last / widest, age / T_tolerance) if narrowing else run.tolerance
+    epsilon = first_epsilon * power(1 - age / T_epsilon, p.cp) if age < T_epsilon else 0.0
+    return tolerance, epsilon, p.q_first - (p.q_first - p.q_last) * (t - 1) / T if t < T else p.q_last
 
 
 @inlined
@@ -300,27 +285,6 @@ def redraw_outside(run: Run, U: np.ndarray) -> None:
                 U[i, j] = lower[j] + rng.random() * (upper[j] - lower[j])
 
 
-@njit
-def constraint_weights(G_max_children: np.ndarray, G_max_parents: np.ndarray) -> np.ndarray:
-    """Each constraint weighs 1 / its largest excess in the pool. The weights are scaled to sum to 1."""
-    weights, total = np.empty(len(G_max_parents)), 0.0
-    for k in range(len(weights)):
-        weights[k] = inverse(max(G_max_children[k], G_max_parents[k]))
-        total += weights[k]
-    for k in range(len(weights)):
-        weights[k] = weights[k] / total if total > 0 else 0.0
-    return weights
-
-
-@njit
-def penalise(f: np.ndarray, v: np.ndarray) -> None:
-    """Turn the violations v into SP's scores."""
-    (f_min, f_max), v_max, r = finite_range(f), finite_range(v)[1], feasible_share(v)
-    for i in range(len(f)):
-        fn, vn = rescaled(f[i], f_min, f_max) if f_max > f_min else 1.0, rescaled(v[i], 0.0, v_max)
-        v[i] = vn if r == 0 else fn if v[i] == 0 else math.sqrt(fn * fn + vn * vn) + (1 - r) * vn + r * fn
-
-
 @inlined
 def wins(run: Run, handler: int, f_a: float, v_a: float, f_z: float, v_z: float, epsilon: float, q: float) -> bool:
     """Whether challenger a beats incumbent z. For SP, v is the score."""
@@ -376,17 +340,17 @@ def copy_row(target: np.ndarray, i: int, source: np.ndarray, k: int) -> None:
 
 @njit
 def search(run: Run, p: Settings) -> None:
-    mu, T = p.mu, max(1, run.max_evals // (4 * p.mu))
+    mu = p.mu
     X = run.rng.uniform(run.lower, run.upper, (4 * mu, run.dim))  # eq. 6; the four populations, one after another
     f, v, C = run.evaluate_with_constraints(X, EXCESS)
-    U, table = np.empty((4 * mu, run.dim)), probability_table(mu, p.model)
+    U, C_pool, table = np.empty(X.shape), np.empty((5 * mu, C.shape[1])), probability_table(mu, p.model)
     nearest = p.sharing == NEAREST or (p.sharing == BY_PRESET and p.preset == TEC)
     widest = tolerance = first_tolerance(run, C)
-    first_epsilon, epsilon, t = 0.0, 0.0, 0
+    first_epsilon, t = 0.0, 0
 
     while run.active():
         rank_tolerance = tolerance if p.rank_relaxed else run.tolerance
-        v_rank = violation_at(run, C, v, rank_tolerance)
+        v_rank = violation(run, C, v, rank_tolerance, PLAIN)
         for handler in range(4):
             own = slice(handler * mu, (handler + 1) * mu)
             P = rank_parents(run, f[own], v_rank[own], C[own], rank_tolerance, table, p)
@@ -398,22 +362,20 @@ def search(run: Run, p: Settings) -> None:
         f_child, v_child, C_child = run.evaluate_with_constraints(U, EXCESS)
 
         t += 1
-        if t > 1:
-            tolerance = narrowed_tolerance(widest, run.tolerance, t, p.tolerance_end * T)
-            epsilon = first_epsilon * power(1 - t / (p.epsilon_end * T), p.cp) if t < p.epsilon_end * T else 0.0
-        q = p.q_first - (p.q_first - p.q_last) * (t - 1) / T if t < T else p.q_last
-        G_child, G_max_child = excesses(run, C_child, v_child, tolerance)
+        tolerance, epsilon, q = schedules(run, t, widest, first_epsilon, p)
+        for child in range(4 * mu):
+            copy_row(C_pool, child, C_child, child)
         for handler in range(4):  # its pool is all the children, and its own parents
             own = slice(handler * mu, (handler + 1) * mu)
-            G, G_max = excesses(run, C[own], v[own], tolerance)
-            weights = constraint_weights(G_max_child, G_max)
+            for i in range(mu):
+                copy_row(C_pool, 4 * mu + i, C, own.start + i)
             f_pool = np.concatenate((f_child, f[own]))
-            v_pool = np.concatenate((weighted_sum(G_child, weights, v_child), weighted_sum(G, weights, v[own])))
+            v_pool = violation(run, C_pool, np.concatenate((v_child, v[own])), tolerance, WEIGHTED)
             if handler == SP:
-                penalise(f_pool, v_pool)
+                v_pool = adaptive_penalty(f_pool, v_pool, finite_range(v_pool)[1])
             if handler == EC and t == 1:
                 first_epsilon = epsilon = v_pool[best_first(v_pool)[max(1, math.ceil(p.epsilon_quantile * 5 * mu)) - 1]]
-            for i, child in enumerate(select(run, handler, U, f_pool, v_pool, nearest, epsilon, q), handler * mu):
+            for i, child in enumerate(select(run, handler, U, f_pool, v_pool, nearest, epsilon, q), own.start):
                 if child >= 0:
                     copy_row(X, i, U, child)
                     copy_row(C, i, C_child, child)

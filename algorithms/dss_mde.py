@@ -5,11 +5,11 @@ feasibility rules. The winner may be worse than the parent.
 
 Zhang, Luo and Wang, "Differential evolution with dynamic stochastic selection for constrained optimization",
 Information Sciences 178(15), 2008, 3043-3074. With armor=true it is DSS-ARMOR-MDE; armor_echt_de.py gives
-ARMOR's source and our readings of it.
+ARMOR's source, whose equation numbers these are, and our readings of it.
 
 Basis: the ARMOR authors' program, which holds their own version of DSS-MDE. The 2008 paper was not seen.
 
-Doubts and departures:
+Readings and departures:
 - The 2008 paper is recalled as having mu=50, 225,000 evaluations and a linear schedule (decay=1) as its basic form.
 - Donors may be the parent, a brood shares its F, and bounds are repaired by redrawing. All are the program's, and
   unconfirmed for the original. ARMOR's Algorithm 1 excludes the parent; its program does not.
@@ -49,37 +49,22 @@ INFEASIBLE, SEMI_FEASIBLE, FEASIBLE = range(3)
 
 
 @njit
-def excesses(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """G[k, i], by how much point i violates constraint k, and the largest G of each constraint."""
+def scaled_violation(run: Run, C: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """The mean of a point's excesses G, each as a share of its constraint's largest. v is their plain sum (eq. 5)."""
     (N, m), n_ineq = C.shape, run.n_ineq
-    G, G_max = np.empty((m, N)), np.empty(m)
+    G, total = np.empty(N), np.zeros(N)
     for k in range(m):
         largest = 0.0
         for i in range(N):
-            excess = max(0.0, C[i, k] if k < n_ineq else abs(C[i, k]) - tolerance)  # eq. 4
-            G[k, i] = excess if v[i] < LARGEST else 0.0
-            largest = max(largest, G[k, i])
-        G_max[k] = largest
-    return G, G_max
-
-
-@njit
-def weighted_sum(G: np.ndarray, weights: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """Each point's violation, with a weight for each constraint."""
-    total = np.zeros(len(v))
-    for k in range(len(G)):
-        weight = weights[k]
-        for i in range(len(v)):
-            total[i] += weight * G[k, i]
-    for i in range(len(v)):
-        total[i] = min(total[i], LARGEST) if v[i] < LARGEST else v[i]
+            excess = max(0.0, C[i, k] if k < n_ineq else abs(C[i, k]) - run.tolerance)  # eq. 4
+            G[i] = excess if v[i] < LARGEST else 0.0
+            largest = max(largest, G[i])
+        weight = 1 / max(m * largest, 1e-150)  # the floor keeps the sums finite
+        for i in range(N):
+            total[i] += weight * G[i]  # eq. 16
+    for i in range(N):
+        total[i] = total[i] if v[i] < LARGEST else v[i]
     return total
-
-
-@njit
-def inverse(scale: float) -> float:
-    """A constraint that no point violates gets no weight. The floor keeps sums of weights finite."""
-    return 1 / max(scale, 1e-150) if scale > 0 else 0.0
 
 
 @njit
@@ -95,14 +80,6 @@ def rescaled(value: float, low: float, high: float) -> float:
     """From 0 at low to 1 at high, and 0 if they are equal. Infinity and NaN come far above 1."""
     share = (value - low) / (high - low if high > low else math.inf)
     return share if value < LARGEST else value * (1e6 / LARGEST)
-
-
-@njit
-def feasible_share(v: np.ndarray) -> float:
-    feasible = 0
-    for value in v:
-        feasible += value == 0
-    return feasible / len(v)
 
 
 # ARMOR
@@ -127,15 +104,6 @@ def adaptive_fitness(f: np.ndarray, v: np.ndarray, phi: float) -> np.ndarray:
 
 
 @njit
-def scaled_violation(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> np.ndarray:
-    """The mean of a point's excesses, each as a share of its constraint's largest."""
-    (G, G_max), weights = excesses(run, C, v, tolerance), np.empty(C.shape[1])
-    for k in range(len(G)):
-        weights[k] = inverse(len(G) * G_max[k])
-    return weighted_sum(G, weights, v)  # eq. 16
-
-
-@njit
 def adaptive_penalty(f: np.ndarray, v: np.ndarray, phi: float) -> np.ndarray:
     """APF: the other key of such a population. Here v is the scaled violation."""
     (low, high), key = finite_range(f), np.empty(len(f))
@@ -146,36 +114,25 @@ def adaptive_penalty(f: np.ndarray, v: np.ndarray, phi: float) -> np.ndarray:
 
 
 @njit
-def selection_probability(r: float, situation: int, model: int) -> float:
-    """For a member of rank R = r mu, where the best has rank mu."""
-    if model == TRIGONOMETRIC:
-        if situation == FEASIBLE:
-            return math.acos(1 - 2 * r) / math.pi  # eq. 23
-        return (1 - math.cos(math.pi * r)) / 2  # eq. 21, 22
-    if situation == INFEASIBLE:
-        return min(1.0, 2 * r)  # eq. 25
-    return r * r if situation == SEMI_FEASIBLE else math.sqrt(r)  # eq. 26, 27
-
-
-@njit
 def probability_table(mu: int, model: int) -> np.ndarray:
-    """A row for each situation, from the best member's probability to the worst's."""
-    table = np.empty((3, mu))
-    for situation in range(3):
-        for place in range(mu):
-            table[situation, place] = selection_probability((mu - place) / mu, situation, model)  # eq. 17
-    return table
+    """The selection probabilities: a row for each situation, from the best member to the worst."""
+    P = np.empty((3, mu))
+    for i in range(mu):
+        r = (mu - i) / mu  # eq. 17: the rank R, over mu
+        if model == TRIGONOMETRIC:
+            P[INFEASIBLE, i] = P[SEMI_FEASIBLE, i] = (1 - math.cos(math.pi * r)) / 2  # eq. 21, 22
+            P[FEASIBLE, i] = math.acos(1 - 2 * r) / math.pi  # eq. 23
+        else:
+            P[INFEASIBLE, i], P[SEMI_FEASIBLE, i], P[FEASIBLE, i] = min(1.0, 2 * r), r * r, math.sqrt(r)  # eq. 25 to 27
+    return P
 
 
 @njit
-def rank_parents(
-    run: Run, f: np.ndarray, v: np.ndarray, C: np.ndarray, tolerance: float, table: np.ndarray, p: Settings
-) -> np.ndarray:
-    """Each member's selection probability; without ARMOR all are 1. v is the violation at this equality tolerance."""
-    P = np.ones(len(f))
+def rank_parents(run: Run, f: np.ndarray, v: np.ndarray, C: np.ndarray, table: np.ndarray, p: Settings) -> np.ndarray:
+    """Each member's selection probability; without ARMOR all are 1."""
+    P, phi = np.ones(len(f)), np.mean(v == 0)
     if not p.armor:
         return P
-    phi = feasible_share(v)
     if phi == 0:
         situation, key = INFEASIBLE, v  # eq. 18
     elif phi == 1:
@@ -183,7 +140,7 @@ def rank_parents(
     elif p.transform == AFT:
         situation, key = SEMI_FEASIBLE, adaptive_fitness(f, v, phi)  # eq. 19
     else:
-        situation, key = SEMI_FEASIBLE, adaptive_penalty(f, scaled_violation(run, C, v, tolerance), phi)
+        situation, key = SEMI_FEASIBLE, adaptive_penalty(f, scaled_violation(run, C, v), phi)
     for place, i in enumerate(best_first(key)):
         P[i] = table[situation, place]
     return P
@@ -200,9 +157,9 @@ def accepted(run: Run, P: np.ndarray, count: int) -> np.ndarray:
 
 
 @inlined
-def ranked(run: Run, P: np.ndarray, r: int, a: int, b: int = -1, c: int = -1, d: int = -1) -> int:
-    """The accepted member r or, if it is one of those given after it, another accepted member."""
-    while (r == a) | (r == b) | (r == c) | (r == d):
+def ranked(run: Run, P: np.ndarray, r: int, a: int) -> int:
+    """The accepted member r or, if it is a, another accepted member."""
+    while r == a:
         r = accepted(run, P, 1)[0]
     return r
 
@@ -280,7 +237,7 @@ def search(run: Run, p: Settings) -> None:
     table, t, T = probability_table(mu, p.model), 0, max(1, run.max_evals // (mu * brood))
 
     while run.active():
-        U = make_children(run, X, rank_parents(run, f, v, C, run.tolerance, table, p), p)
+        U = make_children(run, X, rank_parents(run, f, v, C, table, p), p)
         redraw_outside(run, U)
         f_child, v_child, C_child = run.evaluate_with_constraints(U, EXCESS)
 
@@ -297,4 +254,4 @@ def search(run: Run, p: Settings) -> None:
                 f[i], v[i] = f_child[child], v_child[child]
         t += 1
         if run.log_is_due():
-            run.log(feasible_share(v), q)
+            run.log(np.mean(v == 0), q)

@@ -6,22 +6,21 @@ The equality tolerance starts wide and narrows.
 
 Wang and Cai, "Constrained evolutionary optimization by means of (mu+lambda)-differential evolution and improved
 adaptive trade-off model", Evolutionary Computation 19(2), 2011, 249-285. With armor=true it is
-(mu+lambda)-ARMOR-CDE; armor_echt_de.py gives ARMOR's source and our readings of it.
+(mu+lambda)-ARMOR-CDE; armor_echt_de.py gives ARMOR's source, whose equation numbers these are, and our readings of it.
 
 Basis: a reconstruction from its abstract and the ARMOR paper's account. Neither the paper's body nor its program was
 seen, and the readings were picked with published evaluation counts in view, so those counts do not confirm them.
 
-Doubts:
-- The third child's guide is a random parent with a chance equal to the feasible share, and otherwise the best. This is
-  a guess: the best alone was far too fast, and a random one alone left g10 unsolved.
-- The abstract names binomial crossover without exception, but leaving it out of the third child fitted better.
-  cross_third=true puts it in.
+Readings and departures:
+- The third child's guide is a random parent with a chance equal to the feasible share, and otherwise the best by the
+  feasibility rules. This is a guess. That child gets no crossover, although the abstract names no exception;
+  cross_third=true gives it one.
 - The tolerance schedule is recalled, and its start D log10(widest range) fitted; D (log10 + 1) is the recalled one.
   Where the budget is short, it narrows faster, so as to end within the first half.
-- The scaled violation and its threshold of 200 are recalled from the successor, ICDE. Without them g10 went unsolved.
-- Bounds are repaired by reflection, which fitted g01 better than redrawing.
-- ICDE's breeder mutation and the paper's self-adaptive variant are left out.
+- The scaled violation and its threshold of 200 are recalled from the successor, ICDE; g10 needs them.
+- Bounds are repaired by reflection, as recalled. ICDE's breeder mutation and the self-adaptive variant are left out.
 - ARMOR ranks by the plain sum of violations at the current tolerance, for want of evidence.
+- The answer is the best point ever evaluated, at the true tolerance.
 - It solves g21 far less often than published, so the real algorithm differs somewhere.
 """
 
@@ -55,43 +54,32 @@ NARROWEST = 1e-12  # a tolerance of 0 has no geometric approach
 AFT, APF = range(2)
 TRIGONOMETRIC, POWER = range(2)
 INFEASIBLE, SEMI_FEASIBLE, FEASIBLE = range(3)
+PLAIN, SCALED = range(2)
 
 
 # Violations. An f or v of LARGEST and above stands for infinity or NaN; such a point ranks last and sets no scale.
 
 
 @njit
-def excesses(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """G[k, i], by how much point i violates constraint k, and the largest G of each constraint."""
+def violation(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float, measure: int) -> np.ndarray:
+    """The violations at this equality tolerance: the PLAIN sum of the excesses G, or the mean of each G SCALED by its
+    constraint's largest. v is the plain sum at the true tolerance."""
+    if measure == PLAIN and (run.n_eq == 0 or tolerance == run.tolerance):
+        return v
     (N, m), n_ineq = C.shape, run.n_ineq
-    G, G_max = np.empty((m, N)), np.empty(m)
+    G, total = np.empty(N), np.zeros(N)
     for k in range(m):
         largest = 0.0
         for i in range(N):
             excess = max(0.0, C[i, k] if k < n_ineq else abs(C[i, k]) - tolerance)  # eq. 4
-            G[k, i] = excess if v[i] < LARGEST else 0.0
-            largest = max(largest, G[k, i])
-        G_max[k] = largest
-    return G, G_max
-
-
-@njit
-def weighted_sum(G: np.ndarray, weights: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """Each point's violation, with a weight for each constraint."""
-    total = np.zeros(len(v))
-    for k in range(len(G)):
-        weight = weights[k]
-        for i in range(len(v)):
-            total[i] += weight * G[k, i]
-    for i in range(len(v)):
+            G[i] = excess if v[i] < LARGEST else 0.0
+            largest = max(largest, G[i])
+        weight = 1.0 if measure == PLAIN else 1 / max(m * largest, 1e-150)  # the floor keeps the sums finite
+        for i in range(N):
+            total[i] += weight * G[i]  # eq. 5 if plain, eq. 16 if scaled
+    for i in range(N):
         total[i] = min(total[i], LARGEST) if v[i] < LARGEST else v[i]
     return total
-
-
-@njit
-def inverse(scale: float) -> float:
-    """A constraint that no point violates gets no weight. The floor keeps sums of weights finite."""
-    return 1 / max(scale, 1e-150) if scale > 0 else 0.0
 
 
 @njit
@@ -107,14 +95,6 @@ def rescaled(value: float, low: float, high: float) -> float:
     """From 0 at low to 1 at high, and 0 if they are equal. Infinity and NaN come far above 1."""
     share = (value - low) / (high - low if high > low else math.inf)
     return share if value < LARGEST else value * (1e6 / LARGEST)
-
-
-@njit
-def feasible_share(v: np.ndarray) -> float:
-    feasible = 0
-    for value in v:
-        feasible += value == 0
-    return feasible / len(v)
 
 
 # ARMOR
@@ -140,15 +120,6 @@ def adaptive_fitness(f: np.ndarray, v: np.ndarray, phi: float, scaled: bool) -> 
 
 
 @njit
-def scaled_violation(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> np.ndarray:
-    """The mean of a point's excesses, each as a share of its constraint's largest."""
-    (G, G_max), weights = excesses(run, C, v, tolerance), np.empty(C.shape[1])
-    for k in range(len(G)):
-        weights[k] = inverse(len(G) * G_max[k])
-    return weighted_sum(G, weights, v)  # eq. 16
-
-
-@njit
 def adaptive_penalty(f: np.ndarray, v: np.ndarray, phi: float) -> np.ndarray:
     """APF: the other key of such a population. Here v is the scaled violation."""
     (low, high), key = finite_range(f), np.empty(len(f))
@@ -159,25 +130,17 @@ def adaptive_penalty(f: np.ndarray, v: np.ndarray, phi: float) -> np.ndarray:
 
 
 @njit
-def selection_probability(r: float, situation: int, model: int) -> float:
-    """For a member of rank R = r mu, where the best has rank mu."""
-    if model == TRIGONOMETRIC:
-        if situation == FEASIBLE:
-            return math.acos(1 - 2 * r) / math.pi  # eq. 23
-        return (1 - math.cos(math.pi * r)) / 2  # eq. 21, 22
-    if situation == INFEASIBLE:
-        return min(1.0, 2 * r)  # eq. 25
-    return r * r if situation == SEMI_FEASIBLE else math.sqrt(r)  # eq. 26, 27
-
-
-@njit
 def probability_table(mu: int, model: int) -> np.ndarray:
-    """A row for each situation, from the best member's probability to the worst's."""
-    table = np.empty((3, mu))
-    for situation in range(3):
-        for place in range(mu):
-            table[situation, place] = selection_probability((mu - place) / mu, situation, model)  # eq. 17
-    return table
+    """The selection probabilities: a row for each situation, from the best member to the worst."""
+    P = np.empty((3, mu))
+    for i in range(mu):
+        r = (mu - i) / mu  # eq. 17: the rank R, over mu
+        if model == TRIGONOMETRIC:
+            P[INFEASIBLE, i] = P[SEMI_FEASIBLE, i] = (1 - math.cos(math.pi * r)) / 2  # eq. 21, 22
+            P[FEASIBLE, i] = math.acos(1 - 2 * r) / math.pi  # eq. 23
+        else:
+            P[INFEASIBLE, i], P[SEMI_FEASIBLE, i], P[FEASIBLE, i] = min(1.0, 2 * r), r * r, math.sqrt(r)  # eq. 25 to 27
+    return P
 
 
 @njit
@@ -185,10 +148,9 @@ def rank_parents(
     run: Run, f: np.ndarray, v: np.ndarray, C: np.ndarray, tolerance: float, table: np.ndarray, p: Settings
 ) -> np.ndarray:
     """Each member's selection probability; without ARMOR all are 1. v is the violation at this equality tolerance."""
-    P = np.ones(len(f))
+    P, phi = np.ones(len(f)), np.mean(v == 0)
     if not p.armor:
         return P
-    phi = feasible_share(v)
     if phi == 0:
         situation, key = INFEASIBLE, v  # eq. 18
     elif phi == 1:
@@ -196,7 +158,7 @@ def rank_parents(
     elif p.transform == AFT:
         situation, key = SEMI_FEASIBLE, adaptive_fitness(f, v, phi, False)  # eq. 19
     else:
-        situation, key = SEMI_FEASIBLE, adaptive_penalty(f, scaled_violation(run, C, v, tolerance), phi)
+        situation, key = SEMI_FEASIBLE, adaptive_penalty(f, violation(run, C, v, tolerance, SCALED), phi)
     for place, i in enumerate(best_first(key)):
         P[i] = table[situation, place]
     return P
@@ -224,14 +186,6 @@ def ranked(run: Run, P: np.ndarray, r: int, a: int, b: int = -1, c: int = -1, d:
 
 
 @njit
-def violation_at(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float) -> np.ndarray:
-    """What the violations v become at another equality tolerance."""
-    if run.n_eq == 0 or tolerance == run.tolerance:
-        return v
-    return weighted_sum(excesses(run, C, v, tolerance)[0], np.ones(C.shape[1]), v)  # eq. 5
-
-
-@njit
 def tolerance_schedule(run: Run, p: Settings) -> tuple[float, float]:
     """The first equality tolerance, and its divisor."""
     widest = 1.0
@@ -243,10 +197,14 @@ def tolerance_schedule(run: Run, p: Settings) -> tuple[float, float]:
 
 
 @njit
-def needs_scaling(G_max: np.ndarray, p: Settings) -> bool:
-    """Whether the constraints' largest excesses lie far apart."""
+def choose_measure(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float, p: Settings) -> int:
+    """Violations are scaled if the constraints' largest excesses lie far apart."""
+    G_max = np.zeros(C.shape[1])
+    for (i, k), c in np.ndenumerate(C):
+        if v[i] < LARGEST:
+            G_max[k] = max(G_max[k], c if k < run.n_ineq else abs(c) - tolerance)  # eq. 4
     least, greatest = finite_range(G_max)
-    return greatest - least > p.scale_gap
+    return SCALED if greatest - least > p.scale_gap else PLAIN
 
 
 @njit
@@ -293,7 +251,7 @@ def reflect_and_cross(run: Run, U: np.ndarray, X: np.ndarray, p: Settings) -> No
 @njit
 def choose_survivors(run: Run, f: np.ndarray, v: np.ndarray, mu: int, phi: float, scaled: bool) -> np.ndarray:
     """The adaptive trade-off model: mu of the pool, whose parents had the feasible share phi."""
-    share = feasible_share(v)
+    share = np.mean(v == 0)
     if share > 0:
         return best_first(f if share == 1 else adaptive_fitness(f, v, phi, scaled))[:mu]
     order = best_first(v)
@@ -320,22 +278,18 @@ def search(run: Run, p: Settings) -> None:
     X = run.rng.uniform(run.lower, run.upper, (mu, run.dim))  # eq. 6
     f, v, C = run.evaluate_with_constraints(X, EXCESS)
     table, (tolerance, shrink) = probability_table(mu, p.model), tolerance_schedule(run, p)
-    scaled = needs_scaling(excesses(run, C, v, tolerance)[1], p)
+    measure = choose_measure(run, C, v, tolerance, p)
 
     while run.active():
-        v_now = violation_at(run, C, v, tolerance)
-        phi, leader = feasible_share(v_now), best_first(v_now, f, 1)[0]
+        v_now = violation(run, C, v, tolerance, PLAIN)
+        phi, leader = np.mean(v_now == 0), best_first(v_now, f, 1)[0]
         U = mutants(run, X, rank_parents(run, f, v_now, C, tolerance, table, p), leader, phi, p.F)
         reflect_and_cross(run, U, X, p)
         f_child, v_child, C_child = run.evaluate_with_constraints(U, EXCESS)
 
         f_pool, v_pool = np.concatenate((f, f_child)), np.concatenate((v, v_child))
-        C_pool = pool_rows(C, C_child, np.arange(4 * mu))
-        if scaled:
-            v_now = scaled_violation(run, C_pool, v_pool, tolerance)
-        else:
-            v_now = violation_at(run, C_pool, v_pool, tolerance)
-        keep = choose_survivors(run, f_pool, v_now, mu, phi, scaled)
+        v_now = violation(run, pool_rows(C, C_child, np.arange(4 * mu)), v_pool, tolerance, measure)
+        keep = choose_survivors(run, f_pool, v_now, mu, phi, measure == SCALED)
         X, f, v, C = pool_rows(X, U, keep), f_pool[keep], v_pool[keep], pool_rows(C, C_child, keep)
         run.log(tolerance, phi)
         tolerance = tolerance / shrink if tolerance / shrink > max(run.tolerance, NARROWEST) else run.tolerance
