@@ -280,7 +280,10 @@ def redraw_outside(run: Run, U: np.ndarray) -> None:
     """A coordinate that has left the box is drawn afresh."""
     rng, lower, upper = run.rng, run.lower, run.upper
     for i in range(len(U)):
+        outside = False  # few children have, and this loop without a branch finds them fast
         for j in range(U.shape[1]):
+            outside |= (U[i, j] < lower[j]) | (U[i, j] > upper[j])
+        for j in range(U.shape[1] if outside else 0):
             if (U[i, j] < lower[j]) | (U[i, j] > upper[j]):
                 U[i, j] = lower[j] + rng.random() * (upper[j] - lower[j])
 
