@@ -205,7 +205,7 @@ def draw_models(mu: int = 50) -> drawings.Figure:
     models = {"cosine and arccosine (DE1, DE2)": operator.TRIGONOMETRIC, "power (DE3, DE4)": operator.POWER}
     panels = {
         name: {
-            label: (ranks, np.array([operator.selection_probability(rank / mu, situation, model) for rank in ranks]))
+            label: (ranks, operator.probability_table(mu, model)[situation, ::-1])
             for label, situation in situations.items()
         }
         for name, model in models.items()
