@@ -163,7 +163,8 @@ def test_the_budget_is_spent_exactly(method):
 
 def test_no_call_comes_after_a_stop(method):
     spy, seen = Spy(), []
-    result = run(method, spy, ineq=half_plane, callback=lambda now: seen.append(now.nfev) or len(seen) == 2)
+    options = {"ineq": half_plane, "max_evals": 2 * BUDGET}  # CL-SRDE's first population takes all of BUDGET
+    result = run(method, spy, **options, callback=lambda now: seen.append(now.nfev) or len(seen) == 2)
     assert len(seen) == 2 and result.nfev == len(spy.points) == seen[-1]
     spy = Spy()
     result = run(method, spy, ineq=half_plane, time_limit=0)

@@ -15,8 +15,9 @@ FOLDER = Path(__file__).resolve().parents[2] / "algorithms"
 # Any other file, also in FOLDER, is a user's, and cannot take a name or a title from one of these.
 # fmt: off
 BUILT_IN = (
-    "aga_pps", "apde_ns", "apde_ns_l", "armor_echt_de", "cal_shade", "de_bin", "dss_mde", "eps_mag_es", "lshade44",
-    "lshade44_ide", "mu_lambda_cde", "relay", "sade", "sajde", "sass", "slshade_pps", "ude",
+    "aga_pps", "apde_ns", "apde_ns_l", "armor_echt_de", "cal_shade", "cl_srde", "colshade", "de_bin", "dss_mde",
+    "eps_mag_es", "lshade44", "lshade44_ide", "mu_lambda_cde", "rde26", "relay", "sade", "sajde", "sass",
+    "slshade_pps", "ude",
 )
 # fmt: on
 
