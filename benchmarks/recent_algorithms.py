@@ -1,0 +1,186 @@
+"""The checks of docs/recent-algorithms.md: each algorithm against its authors' runs, and the cost of an evaluation.
+
+python -m benchmarks.recent_algorithms [CHECK ...] [--out DIR] [--runs-2017 N] [--runs-2020 N] [--rde26 ZIP]
+
+Runs that the store in DIR holds are not made again. Each check prints its summary, and writes a row for each problem
+to results/recent_algorithms/. data/cl_srde_cec2017_d30.csv holds the final results that Stanovov and Semenkin publish
+with their program (GitHub, VladimirStanovov/CL-SRDE_CEC-2024), with each sum of violations turned into a mean.
+"""
+
+import argparse
+import csv
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+from scipy.stats import binom
+
+import cdelab
+import cec2017
+from benchmarks.costs import BATCH, evaluate_repeatedly
+from benchmarks.measure import nanoseconds, our_run, table
+from cdelab.analysis import scores, stats
+from cdelab.analysis.cec2020_score import FEWEST_DIGITS
+from cdelab.competition import read_rival
+from cdelab.competition.cec2020 import entrant_runs
+from cdelab.experiments.results import Case, Cell
+from jitcore import StopFlag
+from jitcore.run.population import Population
+
+HERE = Path(__file__).resolve().parent
+TIMED, TIMED_BUDGET = ("rde26", "cl-srde", "colshade"), 50_000
+CL_SRDE_MEDIANS = {  # of f in the authors' runs, by evaluations
+    150_000: {"C01": 2.0e-6, "C04": 215, "C05": 11.0, "C13": 20.5, "C22": 23.4},
+    300_000: {"C01": 1.7e-20, "C04": 47.8, "C05": 3.4e-12, "C13": 5.3e-8, "C22": 1.4e-3},
+}
+
+Rows = list[dict[str, object]]
+
+
+def our_runs(name: str, suite: str, given: argparse.Namespace) -> dict[Case, Cell]:
+    """On the whole suite, with CEC2017 at D = 30."""
+    if suite == "cec2017":
+        chosen = {"dims": 30, "instance": "official", "runs": given.runs_2017}
+    else:
+        chosen = {"problems": "1-57", "runs": given.runs_2020}
+    results = cdelab.run_experiment(name, suite=suite, out=given.out, jobs=given.jobs, report=False, **chosen)
+    if results.failures:
+        raise SystemExit(f"{name}: {len(results.failures)} runs failed")
+    return {case: results.cell(name, case) for case in results.cases}
+
+
+def rounded(cell: Cell) -> Cell:
+    """To the digits that all authors print, so that their rounding decides nothing."""
+    return Cell.from_arrays(*([float(f"{x:.{FEWEST_DIGITS}g}") for x in row] for row in (cell.fun, cell.violation)))
+
+
+def described(whose: str, cell: Cell) -> dict[str, object]:
+    median = scores.summarise(cell.fun, cell.violation).median
+    return {
+        f"{whose} runs": len(cell),
+        f"{whose} feasible runs": np.count_nonzero(cell.violation == 0),
+        f"{whose} median f": f"{median.fun:.7g}",
+        f"{whose} median violation": f"{median.violation:.4g}",
+    }
+
+
+def compare_final_results(ours: Mapping[Case, Cell], theirs: Mapping[Case, Cell]) -> Rows:
+    """A rank-sum test at 5% on each problem, and the count of differences that chance exceeds once in twenty times."""
+    rows, ahead, tested = [], [], 0
+    for case, cell in ours.items():
+        pair = rounded(cell), rounded(theirs[case])
+        ranks = scores.pooled_ranks(pair)
+        test = stats.rank_sum(*ranks)
+        tested += np.ptp(np.concatenate(ranks)) > 0
+        ahead.append(scores.superiority(*pair))
+        verdict = {"ahead": f"{ahead[-1]:.3f}", "p": f"{test.p:.2g}", "sign": test.sign}
+        rows.append({"problem": case.problem, **described("our", cell), **described("their", theirs[case]), **verdict})
+    better, worse = (" ".join(row["problem"] for row in rows if row["sign"] == sign) for sign in "+-")
+    feasible = (np.mean([side[case].violation == 0 for case in ours]) for side in (ours, theirs))
+    header = "not all tied", "better", "worse", "chance allows", "ours ahead", "our feasible runs", "theirs"
+    counts = tested, better, worse, f"{binom.ppf(0.95, tested, stats.ALPHA):.0f}"
+    print(table(header, [(*counts, *(f"{share:.1%}" for share in (np.mean(ahead), *feasible)))]), end="\n\n")
+    return rows
+
+
+def median_f(cells: Mapping[Case, Cell], problem: str, evals: int) -> float:
+    (traces,) = (cell.traces() for case, cell in cells.items() if case.problem == problem)
+    at = traces.evals.searchsorted(evals)
+    return scores.summarise(traces.fun[:, at], traces.violation[:, at]).median.fun
+
+
+def compare_progress(ours: Mapping[Case, Cell], theirs: Callable[[str, int], float]) -> None:
+    """Medians in mid-run test an algorithm's schedules better than its final results do."""
+    rows = [
+        (f"{evals:,}", whose, *(f"{median(problem, evals):.3g}" for problem in problems))
+        for evals, problems in CL_SRDE_MEDIANS.items()
+        for whose, median in (("ours", partial(median_f, ours)), ("theirs", theirs))
+    ]
+    print(table(("evaluations", "runs", *CL_SRDE_MEDIANS[150_000]), rows), end="\n\n")
+
+
+def check_rde26(given: argparse.Namespace) -> Rows:
+    ours = our_runs("rde26", "cec2017", given)
+    theirs = read_rival(given.rde26, ours, "mean").cells
+    points = [scores.cec2026_points([cell, theirs[case]]) for case, cell in ours.items()]
+    print(f"Our share of the CEC2026 points: {sum(points[1:], points[0]).share[0, 1]:.1%}\n")
+    compare_progress(ours, partial(median_f, theirs))
+    rows = compare_final_results(ours, theirs)
+    return [row | {"share": f"{won.share[0, 1]:.3f}"} for row, won in zip(rows, points, strict=True)]
+
+
+def check_cl_srde(given: argparse.Namespace) -> Rows:
+    ours = our_runs("cl-srde", "cec2017", given)
+    runs = np.genfromtxt(HERE / "data" / "cl_srde_cec2017_d30.csv", delimiter=",", names=True, dtype=None)
+    theirs = {
+        c: Cell.from_arrays(*(runs[key][runs["problem"] == c.problem] for key in ("fun", "violation"))) for c in ours
+    }
+    compare_progress(ours, lambda problem, evals: CL_SRDE_MEDIANS[evals][problem])
+    return compare_final_results(ours, theirs)
+
+
+def check_entrant(name: str, entrant: str, given: argparse.Namespace) -> Rows:
+    """An algorithm against the results that its authors entered in the CEC2020 competition."""
+    ours = our_runs(name, "cec2020", given)
+    return compare_final_results(ours, {case: entrant_runs(entrant, case.problem) for case in ours})
+
+
+def costs(given: argparse.Namespace) -> Rows:
+    """Nanoseconds an evaluation on CEC2017 at D = 30, in whole runs and in the evaluator alone."""
+    found = []
+    for k in range(1, 29):
+        problem, work = cec2017.problem(k, 30, "official"), {}
+        x = np.random.default_rng(k).uniform(problem.lower, problem.upper, (BATCH, problem.dim))
+        for label, size in ("evaluator, one point at a time", 1), (f"evaluator, batches of {BATCH}", BATCH):
+            points = Population.holding(x[:size], problem.n_ineq + problem.n_eq)
+            work[label] = partial(evaluate_repeatedly, problem.evaluator(StopFlag()), points, TIMED_BUDGET // size)
+            evaluate_repeatedly(problem.evaluator(StopFlag()), points, 1)  # compile it
+        found.append(nanoseconds(work | {name: our_run(problem, name, TIMED_BUDGET) for name in TIMED}, rounds=1))
+    by_label = {label: [cost[label] for cost in found] for label in found[0]}
+    rows = [(label, *(f"{of(ns):.0f}" for of in (geometric_mean, min, max))) for label, ns in by_label.items()]
+    print(table(("what", "geometric mean, ns", "least", "most"), rows), end="\n\n")
+    return [
+        {"problem": p, **{k: round(ns) for k, ns in cost.items()}} for p, cost in zip(cec2017.NAMES, found, strict=True)
+    ]
+
+
+CHECKS: dict[str, Callable[[argparse.Namespace], Rows]] = {
+    "rde26": check_rde26,
+    "cl-srde": check_cl_srde,
+    "colshade": partial(check_entrant, "colshade", "COLSHADE"),
+    "costs": costs,
+}
+
+
+def write(name: str, rows: Sequence[Mapping[str, object]]) -> None:
+    folder = HERE / "results" / "recent_algorithms"
+    folder.mkdir(exist_ok=True)
+    with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("checks", nargs="*", metavar="CHECK", help=f"{', '.join(CHECKS)}; by default all")
+    parser.add_argument("--out", default="results", help="the folder of the store")
+    parser.add_argument("--runs-2017", type=int, default=25)
+    parser.add_argument("--runs-2020", type=int, default=25)
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--rde26", type=Path, metavar="ZIP", help="result files of the program of RDE26's authors")
+    given = parser.parse_args()
+    names = given.checks or list(CHECKS)
+    if unknown := set(names) - set(CHECKS):
+        parser.error(f"there is no check {', '.join(sorted(unknown))}; choose from {', '.join(CHECKS)}")
+    if "rde26" in names and not (given.rde26 and given.rde26.exists()):
+        parser.error("the check rde26 needs --rde26 with the path of its authors' runs; give it, or name other checks")
+    for name in names:
+        print(f"## {name}\n")
+        write(name, CHECKS[name](given))
+
+
+if __name__ == "__main__":
+    main()
