@@ -12,15 +12,23 @@ Basis: the paper. It does not define polynomial mutation, the randr1 strategies 
 Readings, chosen with the paper's Table 1 in view:
 - Equation 11 adds n0 for every strategy, so that the probabilities sum to 1.
 - Pull begins the first time f_local is 1, as in equation 15; the prose has the flags reversed. Epsilon then starts
-  at phi_max. Rule 2 is recursive, as printed.
+  at phi_max, and follows equation 14 as printed. `pps_epsilon` takes the rule of a co-author's PPS program instead,
+  which is not the paper's.
 - Step 2e does not say how long phi_max remembers. Here it is the largest violation among one generation's trials.
-  `phi_max_ever` keeps the largest of the whole run, the plainer reading, which fits Tables 1 and 3 less well.
+  `phi_max_ever` keeps the largest of the whole run, which is the plainer reading.
 - Equation 12 follows the population's lowest f. A zero denominator means not converged.
-- p-best and the tournament go by the epsilon order. randr1 takes the best of three members as its base.
-- Each strategy has its own success history.
+- p-best and the tournament go by violation and then f in both phases, as in L-SHADE44, on which the paper builds.
+  `rank_relaxed` uses the epsilon order instead. p-best is drawn from two members at least.
+- randr1 sorts three members. The best is the base, and the difference is second minus third, as in L-SHADE44.
+- Each strategy has its own success history, which starts at 0.5. A full archive loses a random point.
 - Trials are clipped to the box. `midpoint` repairs them as SHADE does, which fits C07 far less well.
-- Polynomial mutation changes each coordinate with probability 1/D, with index 20.
-- All trials are built before any is selected. `at_once` selects each before building the next, as Algorithm 1 reads.
+- Polynomial mutation follows the crossover, and changes each coordinate with probability 1/D, with index 20.
+
+Departures:
+- All trials are built before any is selected, so the strategies' probabilities take effect once a generation. That is
+  several times faster. `at_once` selects each trial before building the next, as Algorithm 1 does.
+- Pull also begins if the lowest f has not moved for 2 L generations, or at `push_limit`. Otherwise a run on a constant
+  or ever falling f would never face its constraints.
 """
 
 import math
@@ -43,8 +51,11 @@ PARAMETERS = (
     Parameter("alpha", 0.5, "feasible share at which epsilon is raised", 0, 1),
     Parameter("tau", 0.1, "how far above phi_max it is raised", 0, 1000),
     Parameter("cutoff", 0.8, "share of the pull phase after which epsilon is 0", 0, 1),
+    Parameter("push_limit", 0.8, "share of the budget at which a run that is still pushing starts to pull", 0, 1),
     Parameter("mutation_index", 20.0, "distribution index of polynomial mutation", 0, 1e6),
     Parameter("phi_max_ever", False, "take phi_max over the whole run, not over the latest generation"),
+    Parameter("pps_epsilon", False, "shrink epsilon by tau while few members are feasible, and else follow a curve"),
+    Parameter("rank_relaxed", False, "rank for p-best and the tournament as if violations up to epsilon were none"),
     Parameter("midpoint", False, "repair bounds by the midpoint with the parent, not by clipping"),
     Parameter("at_once", False, "select each trial before building the next; several times slower"),
 )
@@ -76,11 +87,10 @@ def draw_parameters(
 
 
 @inlined
-def best_of_three(f: np.ndarray, v: np.ndarray, a: int, b: int, c: int) -> tuple[int, int, int]:
-    """The three members, with the best by violation and then f in front."""
-    a, b = (b, a) if (v[b] < v[a]) | ((v[b] == v[a]) & (f[b] < f[a])) else (a, b)
-    a, c = (c, a) if (v[c] < v[a]) | ((v[c] == v[a]) & (f[c] < f[a])) else (a, c)
-    return a, b, c
+def in_order(f: np.ndarray, v: np.ndarray, a: int, b: int) -> tuple[int, int]:
+    """Two members with the better first, by violation and then f."""
+    swap = (v[b] < v[a]) | ((v[b] == v[a]) & (f[b] < f[a]))
+    return (b, a) if swap else (a, b)
 
 
 @njit
@@ -98,7 +108,9 @@ def make_trials(
         if k <= PBEST:
             best = elite[rng.integers(len(elite))]
         else:
-            best, r1, r2 = best_of_three(f, v, other(rng, N, i, r1, r2), r1, r2)
+            best, r1 = in_order(f, v, other(rng, N, i, r1, r2), r1)
+            best, r2 = in_order(f, v, best, r2)
+            r1, r2 = in_order(f, v, r1, r2)
         base = best if k == RANDR1 else i
         x_r2 = X[r2] if r2 < N else archive[r2 - N]
         F_i, CR_i, j_rand = F[n], CR[n], rng.integers(D)
@@ -170,6 +182,12 @@ def has_stalled(lowest_f: np.ndarray, t: int, L: int, eta: float) -> bool:
 
 
 @njit
+def push_is_futile(lowest_f: np.ndarray, t: int, progress: float, p: Settings) -> bool:
+    """Whether to stop waiting for a stall that equation 13 may never report."""
+    return progress >= p.push_limit or (t >= 2 * p.L and lowest_f.min() == lowest_f.max())
+
+
+@njit
 def largest_finite(v: np.ndarray) -> float:
     """LARGEST and above stand for infinity and NaN, which must set no scale."""
     largest = 0.0
@@ -196,6 +214,14 @@ def improved_epsilon(epsilon: float, feasible: float, phi_max: float, evals: int
 
 
 @njit
+def pps_epsilon(epsilon: float, feasible: float, epsilon_0: float, evals: int, Tc: float, p: Settings) -> float:
+    """The rule of the PPS program, in place of equation 14. epsilon_0 is phi_max at the switch."""
+    if evals >= Tc:
+        return 0.0
+    return (1 - p.tau) * epsilon if feasible < p.alpha else epsilon_0 * power(1 - evals / Tc, p.cp)
+
+
+@njit
 def search(run: Run, p: Settings) -> None:
     rng, N, D = run.rng, max(5, int(p.size_per_dim * run.dim + 0.5)), run.dim
     X = rng.uniform(run.lower, run.upper, (N, D))
@@ -204,16 +230,17 @@ def search(run: Run, p: Settings) -> None:
     M_F, M_CR, slot, credit = np.full((4, p.H), 0.5), np.full((4, p.H), 0.5), np.zeros(4, np.int64), np.full(4, p.n0)
     strategy, F, CR, gain = np.zeros(N, np.int64), np.zeros(N), np.zeros(N), np.zeros(N)
     lowest_f, phi_max, batch = np.full(2 * p.L + 1, f.min()), largest_finite(v), 1 if p.at_once else N
-    pushing, stalled, epsilon, Tc, t = True, False, math.inf, 0.0, 0
+    pushing, stalled, epsilon, epsilon_0, Tc, t = True, False, math.inf, 0.0, 0.0, 0
 
     while run.active():
         relaxed = relax(v, epsilon)
-        elite = best_first(relaxed, f, max(2, int(p.p * N + 0.5)))
+        ranked_v = relaxed if p.rank_relaxed else v
+        elite = best_first(ranked_v, f, max(2, int(p.p * N + 0.5)))
         phi_max = phi_max if p.phi_max_ever else 0.0
         for first in range(0, N, batch):
             choices = strategy[first : first + batch], F[first : first + batch], CR[first : first + batch]
             draw_parameters(run, credit, M_F, M_CR, *choices)
-            U = make_trials(run, X, f, relaxed, archive[:archived], elite, first, *choices, p.midpoint)
+            U = make_trials(run, X, f, ranked_v, archive[:archived], elite, first, *choices, p.midpoint)
             if stalled:
                 polynomial_mutation(run, U, p.mutation_index)
             f_trial, v_trial = run.evaluate(U, EXCESS)  # step 2e
@@ -235,10 +262,12 @@ def search(run: Run, p: Settings) -> None:
         t += 1
         lowest_f[t % len(lowest_f)] = f.min()
         stalled, feasible = has_stalled(lowest_f, t, p.L, p.eta), np.sum(v == 0) / N
-        if pushing and stalled:
-            pushing, epsilon = False, phi_max
+        if pushing and (stalled or push_is_futile(lowest_f, t, run.evals / run.max_evals, p)):
+            pushing, epsilon, epsilon_0 = False, phi_max, phi_max
             Tc = run.evals + p.cutoff * (run.max_evals - run.evals)  # eq. 15
-        if not pushing:
+        if not pushing and p.pps_epsilon:
+            epsilon = pps_epsilon(epsilon, feasible, epsilon_0, run.evals, Tc, p)
+        elif not pushing:
             epsilon = improved_epsilon(epsilon, feasible, phi_max, run.evals, Tc, p)
         if run.log_is_due():
             total = credit[0] + credit[1] + credit[2] + credit[3]

@@ -10,14 +10,18 @@ Basis: the paper. It gives no p or Se0, no handling of bounds, and sizes for thr
 
 Readings, chosen with the paper's Table IV in view:
 - F takes the weighted Lehmer mean and CR the arithmetic one; equations 23 and 24 name them the other way round.
-- Selection goes by violation and then f, and a tie goes to the trial. Bounds are repaired by the midpoint.
-- Each member draws its group with the shares of equation 20. Donors come from the whole population, since a group
-  can have fewer than four members. The deviations in equation 34b are squared.
+  Slots are written in turn, as in the prose; Algorithm 3 draws one. F is redrawn until positive and capped at 1, and
+  CR is clipped to [0, 1].
+- Selection and shrinking go by violation and then f. A tie goes to the trial, as in equation 7, and counts as a
+  success in equation 20. Bounds are repaired by the midpoint. All trials are built before any is selected.
+- Each member draws its group with the shares of equation 20, so the groups have those sizes only on average. Donors
+  and p-best come from the whole population, since a group can have fewer than four members.
+- The deviations in equation 34b are squared.
 - Algorithm 2 conflicts with the prose. The size follows the prose and Figs. 6 to 8, and never grows.
 - Between D = 10, 30 and 50, Np_max / D is interpolated.
 
-The paper's ablations: A is strategies=pbest, B is strategies=randr1, and "5NP" is size_per_dim=5 with
-constant_size=true.
+The paper's ablations: A is strategies=pbest with greedy_start=1, and B is strategies=randr1 with explore_chance=0,
+since neither switches state. "5NP" is size_per_dim=5 with constant_size=true.
 """
 
 import math
@@ -134,10 +138,10 @@ def diversity(X: np.ndarray) -> float:
 
 @inlined
 def best_of_three(f: np.ndarray, v: np.ndarray, a: int, b: int, c: int) -> tuple[int, int, int]:
-    """The three members, with the best by violation and then f in front."""
-    a, b = (b, a) if (v[b] < v[a]) | ((v[b] == v[a]) & (f[b] < f[a])) else (a, b)
-    a, c = (c, a) if (v[c] < v[a]) | ((v[c] == v[a]) & (f[c] < f[a])) else (a, c)
-    return a, b, c
+    """The best by violation and then f trades places with a, so that the other two stay in random order."""
+    best = b if (v[b] < v[a]) | ((v[b] == v[a]) & (f[b] < f[a])) else a
+    best = c if (v[c] < v[best]) | ((v[c] == v[best]) & (f[c] < f[best])) else best
+    return best, a if best == b else b, a if best == c else c
 
 
 @njit

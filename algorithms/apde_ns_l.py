@@ -9,10 +9,11 @@ optimization", section III-F.
 Basis: the paper, which sketches this variant in a paragraph. It gives no LP and no rule for the pairs' probabilities,
 besides all that it leaves open for APDE-NS.
 
-Readings, beside those in apde_ns.py:
+Readings, beside those in apde_ns.py. They were chosen with Table III in view, the variant's only table:
 - The pool's rows are (F, CR). A group picks a pair in proportion to its successes over LP = 20 generations, plus 2.
-- Strategy a names no crossover, unlike the other three, and gets none. This was chosen with Table III in view, the
-  variant's only table. `cross_first` gives it the binomial one.
+- The pool replaces only the success history, so F and CR are still drawn around the pair by equations 29 and 30.
+  With `pool_deviation=0` the pair is used as it stands, and few runs become feasible on C03 and C07.
+- Strategy a names no crossover, and gets the binomial one of the other three. `cross_first=false` gives it none.
 - Strategies a to c draw their last donor from the population and the archive, and their failed trials feed it.
 - The four strategies last to the end. Section III-E's change of strategies at 90% of the budget is APDE-NS's alone.
 """
@@ -29,8 +30,9 @@ PARAMETERS = (
     Parameter("final_size", 6, "Np_min; the first size is at least this", 4, 100_000),
     Parameter("constant_size", False, "keep the first size throughout"),
     Parameter("LP", 20, "generations over which the pairs' successes are counted", 1, 10_000),
+    Parameter("pool_deviation", 0.1, "deviation of F and CR around the pool's pair", 0, 1),
     Parameter("cc", 0.3, "weight of the difference in strategy a", 0, 10),
-    Parameter("cross_first", False, "give strategy a a binomial crossover"),
+    Parameter("cross_first", True, "give strategy a a binomial crossover"),
     Parameter("p", 0.11, "share of the population that p-best is drawn from", 0, 1),
     Parameter("Se0", 2.0, "successes credited to every group and every pair", 1e-6, 1e6),
     Parameter("archive_rate", 2.0, "size of the archive Fa over population size", 0, 10),
@@ -103,6 +105,18 @@ def draw_groups(run: Run, credit: np.ndarray, weights: np.ndarray, N: int) -> tu
 
 
 @njit
+def draw_parameters(run: Run, pair: np.ndarray, deviation: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each member's F and CR, around its pair in the pool."""
+    rng, F, CR = run.rng, np.zeros(len(pair)), np.zeros(len(pair))
+    for i in range(len(pair)):
+        mu_F, mu_CR = POOL[pair[i]]
+        while F[i] <= 0:
+            F[i] = min(mu_F + deviation * rng.standard_normal(), 1.0)  # eq. 30
+        CR[i] = min(max(mu_CR + deviation * rng.standard_normal(), 0.0), 1.0)  # eq. 29
+    return F, CR
+
+
+@njit
 def chance_of_greed(pfeas: float, progress: float, p: Settings) -> float:
     """How often current-to-pbest drops its difference term: equations 31 to 33."""
     if pfeas > 0 or not p.greedy_start < progress < p.exploit_start:
@@ -127,23 +141,23 @@ def diversity(X: np.ndarray) -> float:
 
 @inlined
 def best_of_three(f: np.ndarray, v: np.ndarray, a: int, b: int, c: int) -> tuple[int, int, int]:
-    """The three members, with the best by violation and then f in front."""
-    a, b = (b, a) if (v[b] < v[a]) | ((v[b] == v[a]) & (f[b] < f[a])) else (a, b)
-    a, c = (c, a) if (v[c] < v[a]) | ((v[c] == v[a]) & (f[c] < f[a])) else (a, c)
-    return a, b, c
+    """The best by violation and then f trades places with a, so that the other two stay in random order."""
+    best = b if (v[b] < v[a]) | ((v[b] == v[a]) & (f[b] < f[a])) else a
+    best = c if (v[c] < v[best]) | ((v[c] == v[best]) & (f[c] < f[best])) else best
+    return best, a if best == b else b, a if best == c else c
 
 
 @njit
 def make_trials(
-    run: Run, X: np.ndarray, f: np.ndarray, v: np.ndarray, archive: np.ndarray, group: np.ndarray, pair: np.ndarray,
-    pfeas: float, rdiv: float, p: Settings,
+    run: Run, X: np.ndarray, f: np.ndarray, v: np.ndarray, archive: np.ndarray, group: np.ndarray, F: np.ndarray,
+    CR: np.ndarray, pfeas: float, rdiv: float, p: Settings,
 ) -> np.ndarray:  # fmt: skip
     """Strategies a to d. Every mutant is x_base + F (x_best - x_base) + K (x_r1 - x_r2)."""
     rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
     elite, greed = best_first(v, f, max(2, int(p.p * N + 0.5))), chance_of_greed(pfeas, run.evals / run.max_evals, p)
     U, chance = np.empty((N, D)), rng.random((N, D))
     for i in range(N):
-        k, (F, CR), r1 = group[i], POOL[pair[i]], other(rng, N, i)
+        k, F_i, r1 = group[i], F[i], other(rng, N, i)
         if k == RANDR1:
             r2 = other(rng, N, i, r1)
             best, r1, r2 = best_of_three(f, v, other(rng, N, i, r1, r2), r1, r2)
@@ -151,17 +165,17 @@ def make_trials(
         else:
             r2 = other(rng, N + len(archive), i, r1)
             base, best = i, elite[rng.integers(len(elite))]
-        K = p.cc * (1 - rdiv) if k == DIVERSITY_PBEST else F
+        K = p.cc * (1 - rdiv) if k == DIVERSITY_PBEST else F_i
         if greed > 0 and k == SWITCHING_PBEST and rng.random() < greed:
             K = 0.0  # eq. 32, 33
         x_r2 = X[r2] if r2 < N else archive[r2 - N]
-        CR, j_rand = 1.0 if k == DIVERSITY_PBEST and not p.cross_first else CR, rng.integers(D)
+        CR_i, j_rand = 1.0 if k == DIVERSITY_PBEST and not p.cross_first else CR[i], rng.integers(D)
         for j in range(D):
             x = X[i, j]
-            y = X[base, j] + F * (X[best, j] - X[base, j]) + K * (X[r1, j] - x_r2[j])
+            y = X[base, j] + F_i * (X[best, j] - X[base, j]) + K * (X[r1, j] - x_r2[j])
             y = (x + lower[j]) / 2 if y < lower[j] else y
             y = (x + upper[j]) / 2 if y > upper[j] else y
-            U[i, j] = y if (chance[i, j] < CR) | (j == j_rand) else x  # eq. 6
+            U[i, j] = y if (chance[i, j] < CR_i) | (j == j_rand) else x  # eq. 6
     return U
 
 
@@ -195,7 +209,8 @@ def search(run: Run, p: Settings) -> None:
     while run.active():
         rdiv = diversity(X) / first_diversity if 0 < first_diversity < LARGEST else 0.0  # eq. 34a
         group, pair = draw_groups(run, credit, weigh_pairs(successes, p), N)
-        U = make_trials(run, X, f, v, archive[:archived], group, pair, pfeas, rdiv, p)
+        F, CR = draw_parameters(run, pair, p.pool_deviation)
+        U = make_trials(run, X, f, v, archive[:archived], group, F, CR, pfeas, rdiv, p)
         f_trial, v_trial = run.evaluate(U, EXCESS)
 
         t, credit, capacity = t + 1, np.full(4, p.Se0), int(p.archive_rate * N + 0.5)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from worked import official, run_in, settings, verdict_of_six_runs
 
+import cdelab
 from algorithms import aga_pps
 
 
@@ -16,6 +17,7 @@ def test_the_four_strategies(strategy):
     base = X[3] if strategy == aga_pps.RANDR1 else 0.75 * X[0] + 0.25 * X[3]
     donors, count = [*X[1:], archive[0]], (4, 3, 2, 2)[strategy]
     pairs = [(a, b) for a in range(min(count, 3)) for b in range(count) if a != b]
+    pairs = pairs if strategy <= aga_pps.PBEST else [(1, 0)]  # the tournament's second is member 2, and its third 1
     assert seen == {tuple(base + 0.25 * (donors[a] - donors[b])) for a, b in pairs}
 
 
@@ -76,6 +78,25 @@ def test_improved_epsilon():
     assert aga_pps.improved_epsilon(8.0, 0.5, 20.0, 500, 1000.0, p) == pytest.approx(22)
     assert aga_pps.improved_epsilon(8.0, 0.5, 20.0, 1000, 1000.0, p) == 0
     assert aga_pps.relax(np.array([1.0, 2, 3]), 2.0).tolist() == [0, 0, 3]
+
+
+def test_the_rule_of_the_pps_program():
+    p = settings("aga-pps")
+    assert aga_pps.pps_epsilon(8.0, 0.4, 20.0, 500, 1000.0, p) == pytest.approx(7.2)
+    assert aga_pps.pps_epsilon(8.0, 0.5, 20.0, 500, 1000.0, p) == pytest.approx(5)
+    assert aga_pps.pps_epsilon(8.0, 0.5, 20.0, 1000, 1000.0, p) == 0
+
+
+def test_a_constant_objective_still_meets_its_constraints():
+    problem = cdelab.FunctionProblem(lambda x: 1.0, [(-10, 10)] * 3, ineq=lambda x: [(x - 3) @ (x - 3) - 0.01])
+    result = cdelab.solve(problem, "aga-pps", 3000, 1)
+    assert result.violation == 0
+    assert not result.series["pushing"][result.series["evals"] > 15 * 11].any()  # N (2 L + 1)
+
+
+def test_an_objective_that_never_stalls_is_pulled_at_the_limit():
+    falling, p = -np.arange(11.0), settings("aga-pps")
+    assert [aga_pps.push_is_futile(falling, 50, progress, p) for progress in (0.79, 0.8)] == [False, True]
 
 
 @official

@@ -1,10 +1,15 @@
 """The APDE-NS paper's equations, for both of its algorithms, on inputs small enough to work by hand."""
 
+import itertools
+
 import numpy as np
 import pytest
 from worked import official, run_in, settings, verdict_of_six_runs
 
+import cdelab
+import cec2017
 from algorithms import apde_ns, apde_ns_l
+from cdelab.papers import apde_ns as paper
 
 both = pytest.mark.parametrize("module, name", [(apde_ns, "apde-ns"), (apde_ns_l, "apde-ns-l")])
 
@@ -43,6 +48,24 @@ def test_diversity_and_shrinking(module, name):
     assert sorted(zip(X[:3, 0], f, v, strict=False)) == [(1, 9, 0), (2, 1, 1), (4, 2, 0)]
 
 
+@both
+def test_the_tournament_leaves_the_difference_unbiased(module, name):
+    f, v = np.array([5.0, 1, 0]), np.array([0.0, 1, 1])
+    found = sorted(module.best_of_three(f, v, *drawn) for drawn in itertools.permutations(range(3)))
+    assert found == 3 * [(0, 1, 2)] + 3 * [(0, 2, 1)]
+
+
+def test_the_ablations_do_not_switch_state():
+    """Member k is the k-th unit vector. A greedy trial subtracts no member, and an exploring one overshoots 1."""
+    X, f, v, F, CR = np.eye(40), np.arange(40.0), np.ones(40), np.full(40, 0.25), np.ones(40)
+    for entrant, group in zip(paper.ONE_STRATEGY, (apde_ns.PBEST_BIN, apde_ns.RANDR1_BIN), strict=True):
+        ablated = settings("apde-ns", **dict(pair.split("=") for pair in entrant.setting.split()))
+        for p, switches in ((ablated, False), (settings("apde-ns"), True)):
+            U = apde_ns.make_trials(run_in(-9, 9, 40, 700), X, f, v, X[:0], np.full(40, group), F, CR, 0.0, 1.0, p)
+            greedy, exploring = (U >= 0).all(), (U > 1).any()
+            assert (greedy or exploring) == switches
+
+
 def test_success_histories():
     M_F, M_CR, slot = np.full((4, 2), 0.5), np.full((4, 2), 0.5), np.array([0, 1, 0, 0])
     F, CR, gain = np.array([0.2, 0.6, 1, 1]), np.array([0.4, 0.8, 0, 0]), np.array([1.0, 3, 0, 0])
@@ -62,6 +85,20 @@ def test_apde_ns_l_credits_each_pair_with_its_recent_successes():
     successes[:, 1, 2] = 10, 100
     weights = apde_ns_l.weigh_pairs(successes, settings("apde-ns-l", LP=2))
     assert weights[1, 2] == 112 and np.sum(weights == 2) == 15
+
+
+def test_apde_ns_l_draws_around_the_pair():
+    F, CR = apde_ns_l.draw_parameters(run_in(0, 1, 1), np.full(20_000, 2), 0.1)
+    assert (np.mean(F == 1), np.mean(CR == 0)) == pytest.approx((0.1587, 0.0228), abs=0.008)
+    F, CR = apde_ns_l.draw_parameters(run_in(0, 1, 1), np.arange(4), 0.0)
+    assert list(zip(F, CR, strict=True)) == [(0.9, 0.9), (0.5, 0.5), (0.9, 0.2), (0.6, 0.8)]
+
+
+@official
+@pytest.mark.parametrize("k", [3, 7])
+def test_apde_ns_l_meets_rugged_equalities(k):
+    problem = cec2017.problem(k, 10, "official")
+    assert all(cdelab.solve(problem, "apde-ns-l", 200_000, seed).violation == 0 for seed in range(3))
 
 
 @official

@@ -20,6 +20,11 @@ RIVALS = (Entrant("LSHADE44+IDE", "lshade44-ide"), Entrant("LSHADE44", "lshade44
 STUDIES = {dim: Study("cec2017", dim, 20_000 * dim, 25, (AGA_PPS, *RIVALS)) for dim in (30, 50)}
 # A trace holds the best point so far, not UDE's own answer. UDE has no schedule, so a shorter run is its checkpoint.
 UDE_HALFWAY = {dim: Study("cec2017", dim, 10_000 * dim, 25, (UDE,)) for dim in (30, 50)}
+# No part of the paper: the epsilon rule of a co-author's PPS program in place of equation 14.
+OTHER_RULE = {
+    dim: Study("cec2017", dim, 20_000 * dim, 25, (Entrant("AGA-PPS*", "aga-pps", "pps_epsilon=true"),))
+    for dim in (30, 50)
+}
 TABLES = {30: ("1", "2"), 50: ("3", "4")}
 NAMED_WINS = ("C01", "C02", "C16", "C18", "C21", "C27")  # section 4.2
 
@@ -138,6 +143,6 @@ PAPER = Paper(
     "AGA-PPS",
     'Fan, Wang, Fang, Li, Yuan and Bian, "Adaptive recombination operator selection in push and pull search for '
     'solving constrained single-objective optimization problems", BIC-TA 2018, doi:10.1007/978-981-13-2826-8_31.',
-    (*STUDIES.values(), *UDE_HALFWAY.values()),
+    (*STUDIES.values(), *UDE_HALFWAY.values(), *OTHER_RULE.values()),
     present,
 )

@@ -25,9 +25,9 @@ RIVALS = (
     Entrant("LSHADE44+IDE", "lshade44-ide"),
     Entrant("UDE", "ude"),
 )
-ONE_STRATEGY = (
-    Entrant("APDE-NS-A", "apde-ns", "strategies=pbest"),
-    Entrant("APDE-NS-B", "apde-ns", "strategies=randr1"),
+ONE_STRATEGY = (  # section IV-D: the ordinary strategies, which do not switch state
+    Entrant("APDE-NS-A", "apde-ns", "strategies=pbest greedy_start=1"),
+    Entrant("APDE-NS-B", "apde-ns", "strategies=randr1 explore_chance=0"),
 )
 CONSTANT_SIZE = tuple(
     Entrant(f"APDE-NS-{k}NP", "apde-ns", f"size_per_dim={k} constant_size=true") for k in (5, 10, 15, 20)
