@@ -64,6 +64,32 @@ def test_every_edit_that_matters_recompiles_and_no_other(project):
     assert run(project) == (20, False)
 
 
+NESTED = """
+from jitcore import njit
+from jitcore.compiler.structs import Struct
+
+class Inner(Struct):
+    a: float
+    b: float
+
+class Outer(Struct):
+    inner: Inner
+
+@njit
+def answer(outer):
+    return outer.inner.a
+
+print(answer(Outer(inner=Inner(a=1.0, b=2.0))), sum(answer.stats.cache_hits.values()))
+"""
+
+
+def test_a_change_to_the_fields_of_an_inner_struct_recompiles(project):
+    (project / "main.py").write_text(NESTED)
+    assert [run(project), run(project)] == [(1, False), (1, True)]
+    edit(project / "main.py", "a: float\n    b: float", "b: float\n    a: float")
+    assert run(project) == (1, False)
+
+
 def test_it_runs_with_no_writable_folder(project):
     assert run(project, cache="offset.txt/cache") == (12, False)
 

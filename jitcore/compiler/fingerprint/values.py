@@ -214,6 +214,8 @@ class Fingerprint:
         if isinstance(value, types.Type):
             yield str(value), getattr(value, "instance_class", None)
             yield tuple(value) if isinstance(value, types.BaseTuple) else getattr(value, "dispatcher", None)
+            if self.exact:  # a struct's name does not tell where its fields lie
+                yield getattr(value, "layout", None)
         elif isinstance(value, _Intrinsic):
             yield value._defn
         elif isinstance(value, Dispatcher):
