@@ -30,10 +30,22 @@ from jitcore import StopFlag
 from jitcore.run.population import Population
 
 HERE = Path(__file__).resolve().parent
-TIMED, TIMED_BUDGET = ("rde26", "cl-srde", "colshade"), 50_000
+TIMED, TIMED_BUDGET = ("rde26", "cl-srde", "colshade", "sass", "eps-mag-es"), 50_000
 CL_SRDE_MEDIANS = {  # of f in the authors' runs, by evaluations
     150_000: {"C01": 2.0e-6, "C04": 215, "C05": 11.0, "C13": 20.5, "C22": 23.4},
     300_000: {"C01": 1.7e-20, "C04": 47.8, "C05": 3.4e-12, "C13": 5.3e-8, "C22": 1.4e-3},
+}
+# Kumar et al., Swarm and Evolutionary Computation 56, 2020, Tables 5 to 7: mean f, its deviation, the feasible share.
+EPS_MAG_ES_PUBLISHED = {
+    "RC01": ("190", 0.796, 1.0),
+    "RC02": ("1.05e4", 6540, 0.68),
+    "RC03": ("32.1", 143, 1.0),
+    "RC04": ("-0.388", 7.55e-4, 1.0),
+    "RC05": ("-244", 93.0, 1.0),
+    "RC12": ("3.64", 0.672, 1.0),
+    "RC16": ("0.0340", 4.09e-3, 1.0),
+    "RC17": ("0.0127", 1.63e-7, 1.0),
+    "RC19": ("1.67", 2.08e-16, 1.0),
 }
 
 Rows = list[dict[str, object]]
@@ -127,6 +139,26 @@ def check_entrant(name: str, entrant: str, given: argparse.Namespace) -> Rows:
     return compare_final_results(ours, {case: entrant_runs(entrant, case.problem) for case in ours})
 
 
+def check_eps_mag_es(given: argparse.Namespace) -> Rows:
+    """No runs of its authors are at hand, so it meets a table by others, who do not state their largest step size."""
+    where = {"suite": "cec2020", "out": given.out, "jobs": given.jobs, "report": False}
+    steps = {"eps-mag-es.sigma_max": [0, 100]}
+    results = cdelab.run_experiment("eps-mag-es", ",".join(EPS_MAG_ES_PUBLISHED), runs=25, sweeps=steps, **where)
+    rows: Rows = []
+    for case in results.cases:
+        mean, std, rate = EPS_MAG_ES_PUBLISHED[case.problem]
+        rows.append({"problem": case.problem, "published": f"{mean} ({rate:.0%})"})
+        for column in results.columns:
+            cell = results.cell(column, case)
+            ours = scores.summarise(cell.fun, cell.violation)
+            spread = {"median": np.median(cell.fun), "lowest": cell.fun.min(), "highest": cell.fun.max()}
+            rates = {"feasible_rate": ours.feasible_rate, "published_feasible_rate": rate}
+            verdict = stats.agreement(ours.mean, ours.std, ours.runs, mean, std, **spread, **rates)
+            rows[-1][column] = f"{ours.mean:.3g} ({ours.feasible_rate:.0%}) {verdict}"
+    print(table(list(rows[0]), (list(row.values()) for row in rows)), end="\n\n")
+    return rows
+
+
 def costs(given: argparse.Namespace) -> Rows:
     """Nanoseconds an evaluation on CEC2017 at D = 30, in whole runs and in the evaluator alone."""
     found = []
@@ -150,6 +182,8 @@ CHECKS: dict[str, Callable[[argparse.Namespace], Rows]] = {
     "rde26": check_rde26,
     "cl-srde": check_cl_srde,
     "colshade": partial(check_entrant, "colshade", "COLSHADE"),
+    "sass": partial(check_entrant, "sass", "SASS"),
+    "eps-mag-es": check_eps_mag_es,
     "costs": costs,
 }
 
