@@ -40,7 +40,7 @@ def curves(
     """Up to four labelled curves in each of some panels, side by side."""
     labels = dict.fromkeys(label for panel in panels.values() for label in panel)
     looks = dict(zip(labels, _CURVE_STYLES[: len(labels)], strict=True))
-    figure = canvas.new_figure(1 + 2.9 * len(panels), 2.6, title, looks, note)
+    figure = canvas.new_figure(_width(len(panels)), 2.4, title, looks, note)
     for axes, (name, panel) in zip(_panels(figure, 1, len(panels))[0], panels.items(), strict=True):
         for label, (x, y) in panel.items():
             axes.plot(x, y, **looks[label].line())
@@ -62,7 +62,7 @@ def histories(
     If that run has a series "pushing", the time until it turns 0 is shaded. That phase is short, so time is
     then logarithmic.
     """
-    figure = canvas.new_figure(max(4.5, 2.4 * len(problems)), 0.6 + 1.3 * len(series), title, note=note)
+    figure = canvas.new_figure(_width(len(problems)), 0.6 + 1.3 * len(series), title, note=note)
     grid = _panels(figure, len(series), len(problems))
     for column, (problem, runs) in zip(grid.T, problems.items(), strict=True):
         first, last = runs[0], max(run["evals"][-1] for run in runs)
@@ -121,8 +121,10 @@ def landscape(x1: np.ndarray, x2: np.ndarray, f: np.ndarray, g: np.ndarray, *, t
 def verdict_map(rows: Mapping[str, Mapping[str, str]], *, title: str = "", note: str = "") -> Figure:
     """A square for each row and problem, coloured by its verdict. Problems are placed by the digits in their names."""
     numbers = sorted({int(problem[1:]) for row in rows.values() for problem in row})
-    side, margin = 0.17, 0.2 + 0.058 * max(map(len, rows))
-    figure = canvas.new_figure(max(5.0, margin + side * len(numbers) + 0.15), side * len(rows) + 0.65, title, note=note)
+    margin = 0.15 + max(map(canvas.text_width, rows))
+    side = min(0.19, (canvas.PAGE_WIDTH - margin - 0.1) / len(numbers))
+    margin = (canvas.PAGE_WIDTH + margin - side * len(numbers) - 0.1) / 2  # centres the labels and the squares
+    figure = canvas.new_figure(canvas.PAGE_WIDTH, side * len(rows) + 0.65, title, note=note)
     width, height = figure.get_figwidth(), figure.get_figheight()
     bottom = figure.subplotpars.top - side * len(rows) / height
     axes = figure.add_axes((margin / width, bottom, side * len(numbers) / width, side * len(rows) / height))
@@ -135,7 +137,7 @@ def verdict_map(rows: Mapping[str, Mapping[str, str]], *, title: str = "", note:
                 axes.plot(x + 0.5, y + 0.5, marker, color="white", markersize=4)
     axes.pcolormesh(colors, edgecolors="white", linewidth=1)
     axes.set(xlim=(0, len(numbers)), ylim=(len(rows), 0), xlabel="problem")
-    axes.set_xticks(np.arange(len(numbers)) + 0.5, map(str, numbers), fontsize=6)
+    axes.set_xticks(np.arange(len(numbers)) + 0.5, map(str, numbers))
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
@@ -151,6 +153,10 @@ def verdict_map(rows: Mapping[str, Mapping[str, str]], *, title: str = "", note:
         keys, _VERDICT_LOOKS, loc="upper center", bbox_to_anchor=place, ncols=4, handlelength=1.2, borderaxespad=0
     )
     return figure
+
+
+def _width(panels: int) -> float:
+    return canvas.COLUMN_WIDTH if panels == 1 else canvas.PAGE_WIDTH
 
 
 def _panels(figure: Figure, rows: int, columns: int) -> np.ndarray:

@@ -50,12 +50,15 @@ def as_published(paper, table):
 
 def test_the_protocols_are_the_papers():
     def evaluations(paper):
-        return sum(len(s.entrants) * len(s.problem_names()) * s.runs * s.max_evals for s in paper.studies)
+        """Without the studies of another reading, which are no part of the paper."""
+        studies = [s for s in paper.studies if s.suite == "cec2010" or not s.entrants[0].reading]
+        studies = [s for s in studies if s not in armor.CEC2010_DEFAULTS.values()]
+        return sum(len(s.entrants) * len(s.problem_names()) * s.runs * s.max_evals for s in studies)
 
     assert [evaluations(paper) for paper in ALL] == [
         700 * (4 * 1_600_000 + 800_000),
         700 * 12 * 1_000_000,
-        700 * (8 * 1_800_000 + 8 * 600_000 + 200_000),
+        700 * (8 * 1_800_000 + 8 * 600_000),
         50 * (5 * 24 * 240_000 + (2 + 8 * 22) * 500_000) + 25 * 2 * 18 * 800_000,
     ]
     for paper in ALL:
@@ -63,6 +66,9 @@ def test_the_protocols_are_the_papers():
         assert len({c.label for c in columns}) == len({(c.label, str(c.settings)) for c in columns})
     assert apde_ns.CONSTANT_SIZE[0].column().settings["constant_size"] is True
     assert armor.DE4.column().settings.items() >= {"armor": True, "transform": "apf", "model": "power"}.items()
+    host, ranked = (e.column().settings for e in (armor.ECHT_2010, armor.DE1_2010))
+    assert {name for name in host if host[name] != ranked[name]} == {"armor", "rank_relaxed"}
+    assert host["tolerance_end"] == 0.8
 
 
 def test_the_published_means_give_the_published_statistics():
@@ -79,7 +85,7 @@ def test_the_published_means_give_the_published_statistics():
 def test_the_published_feasible_rates_give_the_published_failures(table):
     """Every rate that cannot be read belongs to a failure, but for DEbin's on C10 at D = 30."""
     study = apde_ns.COMPARISONS[table]
-    for label, algorithm, _ in study.entrants:
+    for label, algorithm, *_ in study.entrants:
         rates = [float(cell.rate or 0) for cell in published.column("apde-ns", table, algorithm).values()]
         failures = sum(rate <= apde_ns.RELIABLE for rate in rates) - ((table, label) == ("IV", "DEbin"))
         assert str(failures) == published.statistic("apde-ns", "II", label, f"failures at {study.dim}")
@@ -131,8 +137,8 @@ def test_verdicts_on_evaluations(name, successes, expected):
 def test_only_an_unknown_share_of_infeasible_runs_is_not_comparable_on_cec2010():
     grid = grid_of(armor.CEC2010[10]._replace(problems="11,12,17"), lambda *_: Cell.from_arrays([999] * 25, [0] * 25))
     assert verdicts.by_column(verdicts.judge("armor", "IV", grid)) == {
-        ("IV", "DE1"): {"C11": "better", "C12": "worse", "C17": "worse"},  # C11 by its rate, 1 against 0.52
-        ("IV", "ECHT-DE"): {"C11": "not comparable", "C12": "not comparable", "C17": "worse"},
+        ("IV", "ECHT-ARMOR-DE*"): {"C11": "better", "C12": "worse", "C17": "worse"},  # C11 by its rate, 1 against 0.52
+        ("IV", "ECHT-DE*"): {"C11": "not comparable", "C12": "not comparable", "C17": "worse"},
     }
 
 
@@ -262,7 +268,7 @@ def test_a_quick_look_at_every_paper(command, tmp_path, unsaved):
     # C01's minimum is 0 on every instance, and each cell is a run's own result.
     root = tmp_path / "results/papers/slshade-pps"
     cells, runs = rows(root / "cells.csv"), {row["algorithm"]: row for row in rows(root / "runs.csv")}
-    assert [cell["verdict"] for cell in cells] == ["agrees"] * 12
+    assert [cell["verdict"] for cell in cells] == ["agrees"] * 13
     assert all(float(cell["mean"]) == float(runs[cell["column"]]["fun"]) for cell in cells)
     status, out, _ = command("--paper", "SLSHADE_PPS", *flags)
     assert status == 0 and out.startswith("Estimated time: every run is stored")
@@ -271,7 +277,7 @@ def test_a_quick_look_at_every_paper(command, tmp_path, unsaved):
 def test_the_figures_show_their_data(tmp_path):
     progress, s = slshade_pps.s_curve(15, 0.3)
     assert s == pytest.approx(1 / (1 + np.exp(15 * (progress - 0.3))))
-    cosine, _, arccosine = (line.get_ydata()[9] for line in armor.draw_models().axes[0].lines)
+    cosine, arccosine = (line.get_ydata()[9] for line in armor.draw_models().axes[0].lines)
     assert (cosine, arccosine) == pytest.approx((0.095492, 0.295167), abs=1e-6)
 
     run = {"evals": np.array([1.0, 20, 300]), "epsilon": np.array([np.inf, 2, 0]), "pushing": np.array([1.0, 0, 0])}

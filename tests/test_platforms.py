@@ -85,6 +85,10 @@ def test_a_file_that_excel_holds_is_named_before_the_runs(command, monkeypatch, 
     with pytest.raises(cdelab.InputError, match="Excel"):
         cdelab.run_experiment("lshade44", 1, instance=0)
     assert {path.name: path.read_text() for path in (tmp_path / "results").iterdir()} == {"runs.csv": "kept"}
+    (tmp_path / "results/papers/armor").mkdir(parents=True)
+    (tmp_path / "results/runs.csv").rename(tmp_path / "results/papers/armor/runs.csv")
+    status, out, errors = command("--paper", "armor", "--problems", "g24", "--runs", 1)
+    assert status == 2 and "Excel" in errors and not out
 
 
 def test_the_workflow_runs_the_test_command_of_the_readme():

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from cdelab.experiments import settings
 from cdelab.experiments.experiment import Experiment, check_size, count_jobs, print_failures
-from cdelab.experiments.folder import check_folder, make_folder
+from cdelab.experiments.folder import check_folder, check_report_files, make_folder
 from cdelab.experiments.runner import Task
 from cdelab.outputs.output_folder import OutputFolder
 from cdelab.outputs.run_files import write_runs, writing
 from cdelab.papers import aga_pps, apde_ns, armor, slshade_pps
 from cdelab.papers.common.page import Page
 from cdelab.papers.common.protocol import Cuts, Planned, Study
+from cdelab.terminal import any_character
 from jitcore.errors import unknown
 
 __all__ = ["NAMES", "reproduce"]
@@ -28,6 +29,7 @@ NAMES = tuple(_PAPERS)
 _NANOSECONDS, _NANOSECONDS_PER_DIM = 70, 3.0
 
 
+@any_character()
 def reproduce(
     name: str,
     *,
@@ -53,7 +55,7 @@ def reproduce(
     check_size(sum(len(s.entrants) * len(p.problems) * p.runs for plan in plans.values() for s, p in plan.items()))
     threads = count_jobs(jobs)
     for paper in plans:
-        check_folder(check_folder(out) / "papers" / paper.name)
+        check_report_files(check_folder(out) / "papers" / paper.name)
     experiments = {paper: _experiment(plan, out, seed) for paper, plan in plans.items()}
     missing = {(task.key, task.seed): task for experiment in experiments.values() for task in experiment._pending()}
     print(_estimate(missing.values(), None if scheduler else threads), flush=True)

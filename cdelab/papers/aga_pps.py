@@ -22,7 +22,7 @@ STUDIES = {dim: Study("cec2017", dim, 20_000 * dim, 25, (AGA_PPS, *RIVALS)) for 
 UDE_HALFWAY = {dim: Study("cec2017", dim, 10_000 * dim, 25, (UDE,)) for dim in (30, 50)}
 # No part of the paper: the epsilon rule of a co-author's PPS program in place of equation 14.
 OTHER_RULE = {
-    dim: Study("cec2017", dim, 20_000 * dim, 25, (Entrant("AGA-PPS*", "aga-pps", "pps_epsilon=true"),))
+    dim: Study("cec2017", dim, 20_000 * dim, 25, (Entrant("AGA-PPS*", "aga-pps", reading="pps_epsilon=true"),))
     for dim in (30, 50)
 }
 TABLES = {30: ("1", "2"), 50: ("3", "4")}

@@ -42,7 +42,7 @@ ABLATIONS = {
     "VII": Study("cec2017", 30, 600_000, 25, (APDE_NS, *CONSTANT_SIZE)),
 }
 # No part of the paper: it tests the guess that the published SajDE column comes from runs that ignored the constraints.
-UNCONSTRAINED = Study("cec2017", 10, 200_000, 25, (Entrant("SajDE*", "sajde", "ignore_constraints=true"),))
+UNCONSTRAINED = Study("cec2017", 10, 200_000, 25, (Entrant("SajDE*", "sajde", reading="ignore_constraints=true"),))
 RELIABLE = 0.3  # section IV-C: a problem counts as solved above this feasible rate
 NEVER_SOLVED = ("C17", "C18", "C19", "C26", "C27", "C28")
 CRITERIA_NOTE = (
@@ -63,8 +63,7 @@ def present(page: Page) -> None:
         note = "The published SajDE column looks like a run that ignored the constraints."
         page.compare(table, "Final results", grid, "Our copy of this table is unreadable." if table == "V" else note)
         if table == "III" and (blind := page.grid(UNCONSTRAINED)):
-            as_published = UNCONSTRAINED._replace(entrants=(UNCONSTRAINED.entrants[0]._replace(setting=""),))
-            blind = dataclasses.replace(blind, study=as_published, own_answers=())
+            blind = dataclasses.replace(blind, own_answers=())
             page.compare(table, "SajDE's lowest f when it ignores the constraints", blind, variant="unconstrained")
         criteria(page, table, grid)
         page.table(Standings(grid).ranks(f"ranks_d{grid.study.dim}", "Friedman ranks", stats.friedman, lambda _: ""))
@@ -112,7 +111,7 @@ def criteria(page: Page, table: str, grid: Grid) -> None:
     found = {name: signs(grid, criterion) for name, criterion in CRITERIA.items()}
     rows = [
         [rival, *(text for name in CRITERIA for text in (tally(found[name][rival]), printed(table, rival, name)))]
-        for rival, _, _ in RIVALS
+        for rival, *_ in RIVALS
     ]
     header = ["Against", "Criterion I", "Paper's I", "Criterion II", "Paper's II"]
     title = f"Table {table}, last rows. {control} against each rival: {grid.scope}"

@@ -23,7 +23,7 @@ BETA_SWEEP = study(tuple(Entrant(f"β = {beta}", "slshade-pps", f"beta={beta}") 
 ALPHA_SWEEP = study(tuple(Entrant(f"α = {alpha}", "slshade-pps", f"alpha={alpha}") for alpha in ALPHAS))
 COMPARISON = study((SLSHADE_PPS, *RIVALS))
 # No part of the paper: the other reading of the order that p-best is drawn by.
-OTHER_READING = study((Entrant("SLSHADE-PPS*", "slshade-pps", "rank_relaxed=true"),))
+OTHER_READING = study((Entrant("SLSHADE-PPS*", "slshade-pps", reading="rank_relaxed=true"),))
 
 printed = partial(published.statistic, "slshade-pps")
 
@@ -43,11 +43,13 @@ def present(page: Page) -> None:
     page.compare("VI", "Final results", grid)
     page.table(standings.wilcoxon("table_VII", "Table VII. Wilcoxon's test", partial(printed, "VII")))
     page.table(standings.changed_winners("winners"))
+    if other := page.grid(OTHER_READING):
+        page.compare("VI", "SLSHADE-PPS with p-best in the order of its selection", other, variant="other reading")
 
     first = standings.ranks_first(SLSHADE_PPS.label, stats.friedman)
     page.ranking_claim("SLSHADE-PPS ranks first", f"rank {printed('V', SLSHADE_PPS.label, 'rank')}", standings, first)
     page.ranking_claim("It has the best result on most problems", "22 of 28", standings, best_on_most)
-    for rival, _, _ in RIVALS:
+    for rival, *_ in RIVALS:
         beats = standings.beats(SLSHADE_PPS.label, rival)
         page.ranking_claim(f"It beats {rival} significantly", f"p = {printed('VII', rival, 'p')}", standings, beats)
 
@@ -70,10 +72,10 @@ def sweep(page: Page, settings: Study, symbol: str, results_table: str, ranks_ta
 
 
 def best_on_most(values: np.ndarray) -> Finding:
-    """The paper counts a shared best, and reads it from three printed digits."""
+    """The paper counts a shared best, and reads it from three printed digits. So a rival must not share as many."""
     rounded = np.char.mod("%.2e", values).astype(float)
-    best = int(np.sum(rounded[:, 0] == rounded.min(axis=1)))
-    return f"{best} of {len(values)}", 2 * best > len(values)
+    best, *rivals = np.sum(rounded == rounded.min(axis=1, keepdims=True), axis=0).tolist()
+    return f"{best} of {len(values)}", 2 * best > len(values) and best > max(rivals)
 
 
 def s_curve(alpha: float, beta: float) -> drawings.Curve:

@@ -21,9 +21,11 @@ class Entrant(NamedTuple):
     label: str
     algorithm: str
     setting: str = ""  # such as "transform=apf model=power"; with the algorithm, it names the published column
+    reading: str = ""  # more settings, which are ours and not the paper's; such a label ends in a star
 
     def column(self) -> Column:
-        return Column.of(self.algorithm, self.label, **dict(pair.split("=") for pair in self.setting.split()))
+        pairs = f"{self.setting} {self.reading}".split()
+        return Column.of(self.algorithm, self.label, **dict(pair.split("=") for pair in pairs))
 
 
 class Study(NamedTuple):
