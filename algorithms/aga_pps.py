@@ -12,15 +12,16 @@ Basis: the paper. It does not define polynomial mutation, the randr1 strategies 
 Readings, chosen with the paper's Table 1 in view:
 - Equation 11 adds n0 for every strategy, so that the probabilities sum to 1.
 - Pull begins the first time f_local is 1, as in equation 15; the prose has the flags reversed. Epsilon then starts
-  at phi_max, and follows equation 14 as printed. `pps_epsilon` takes the rule of a co-author's PPS program instead,
-  which is not the paper's.
+  at phi_max, and follows equation 14 as printed. `pps_epsilon` takes the rule of a co-author's PPS program instead.
+  The paper's text does not allow that rule.
 - Step 2e does not say how long phi_max remembers. Here it is the largest violation among one generation's trials.
   `phi_max_ever` keeps the largest of the whole run, which is the plainer reading.
 - Equation 12 follows the population's lowest f. A zero denominator means not converged.
-- p-best and the tournament go by violation and then f in both phases, as in L-SHADE44, on which the paper builds.
-  `rank_relaxed` uses the epsilon order instead. p-best is drawn from two members at least.
+- p-best and the tournament go by the order of the selection, in which violations up to epsilon count as none.
+  `rank_relaxed=false` goes by violation and then f, as L-SHADE44 does. p-best is drawn from two members at least.
+- A success is weighted by the fall that won the selection, as in steps 2f and 2g. Equation 8 omits epsilon.
 - randr1 sorts three members. The best is the base, and the difference is second minus third, as in L-SHADE44.
-- Each strategy has its own success history, which starts at 0.5. A full archive loses a random point.
+- Each strategy has its own success history, which starts at 0.5. A full archive loses a random point. F = 0 is redrawn.
 - Trials are clipped to the box. `midpoint` repairs them as SHADE does, which fits C07 far less well.
 - Polynomial mutation follows the crossover, and changes each coordinate with probability 1/D, with index 20.
 
@@ -55,7 +56,7 @@ PARAMETERS = (
     Parameter("mutation_index", 20.0, "distribution index of polynomial mutation", 0, 1e6),
     Parameter("phi_max_ever", False, "take phi_max over the whole run, not over the latest generation"),
     Parameter("pps_epsilon", False, "shrink epsilon by tau while few members are feasible, and else follow a curve"),
-    Parameter("rank_relaxed", False, "rank for p-best and the tournament as if violations up to epsilon were none"),
+    Parameter("rank_relaxed", True, "rank for p-best and the tournament as if violations up to epsilon were none"),
     Parameter("midpoint", False, "repair bounds by the midpoint with the parent, not by clipping"),
     Parameter("at_once", False, "select each trial before building the next; several times slower"),
 )

@@ -14,11 +14,15 @@ Readings, chosen with the paper's Table IV in view:
   CR is clipped to [0, 1].
 - Selection and shrinking go by violation and then f. A tie goes to the trial, as in equation 7, and counts as a
   success in equation 20. Bounds are repaired by the midpoint. All trials are built before any is selected.
+- The deviations in equation 34b are squared.
+- Algorithm 2 conflicts with the prose. The size follows the prose and Figs. 6 to 8, and never grows. Algorithm 2's
+  test of pfeas < 0.6 before the cut to Np_max / 6 is therefore not made.
+- Between D = 10, 30 and 50, Np_max / D is interpolated.
+
+Departures:
 - Each member draws its group with the shares of equation 20, so the groups have those sizes only on average. Donors
   and p-best come from the whole population, since a group can have fewer than four members.
-- The deviations in equation 34b are squared.
-- Algorithm 2 conflicts with the prose. The size follows the prose and Figs. 6 to 8, and never grows.
-- Between D = 10, 30 and 50, Np_max / D is interpolated.
+- Each member draws its own slot of the success history, as in the prose. Algorithm 3 draws one for a whole group.
 
 The paper's ablations: A is strategies=pbest with greedy_start=1, and B is strategies=randr1 with explore_chance=0,
 since neither switches state. "5NP" is size_per_dim=5 with constant_size=true.

@@ -18,13 +18,15 @@ Readings of ARMOR:
   of the population being ranked, as that program does, and so does the undefined r_f of equation 14. 0/0 is 0.
 - Algorithm 1 covers rand/1 only. The other strategies follow by analogy, and in tec it replaces the permutation.
 - Each population is ranked alone, whatever its handler, and at the true equality tolerance, since the paper's DE1 and
-  DE2 reach feasibility at identical counts. Its CEC2010 results fit rank_relaxed=true better (docs/papers/armor.md).
+  DE2 reach feasibility at identical counts. `rank_relaxed` ranks at the current tolerance instead.
 
 Readings of the host, and departures:
 - cec2010's strategies are recalled. They, F and CR are drawn afresh for each child, though ARMOR calls F and CR
   adaptive. A foreign child challenges a random slot, since with the program's nearest one g13 goes unsolved.
 - cec2010 keeps tec's schedules, as the published count on g05 suggests. They scale with the budget; the program fixes
   them at 1200 generations. The equality tolerance never starts below the true one.
+- The schedules behind the CEC2010 results are not published. `--paper armor` runs that suite with tolerance_end=0.8,
+  epsilon_end=0.8, epsilon_quantile=0.5 and rank_relaxed=true, which were picked with Tables IV and VII in view.
 - In sharing, EC compares with the slot's occupant. The program takes the parent's f, apparently by a slip.
 - The answer is the best point ever evaluated. The program looks at survivors only, and runs a generation over budget.
 """

@@ -15,8 +15,11 @@ Readings, chosen with the paper's Table VI in view:
 - p-best and shrinking go by violation and then f in both phases, although section II-A ranks by f. `rank_relaxed`
   uses the order of the selection instead: f alone while pushing, and the epsilon order while pulling.
 - Equation 13 follows the lowest f so far. 0/0 counts as stalled, and a gain over 0 does not.
-- A run still pushing at 0.8 MaxFEs starts to pull, or it might never face its constraints.
+- A success is weighted by the fall that won the selection, as in lines 10 and 16. Equation 8 names f alone.
 - F, CR, the archive and the bounds are handled as in L-SHADE, and p-best is drawn from two members at least.
+
+Departures:
+- A run still pushing at 0.8 MaxFEs starts to pull, or it might never face its constraints.
 - All trials are built before any is selected, as in L-SHADE. Algorithm 1 selects each before it builds the next.
 - The answer is the best point ever evaluated, which can be better than the paper's best final member.
 """

@@ -75,8 +75,8 @@ def test_members_are_accepted_in_proportion_to_their_probability(host):
 
 
 def test_the_base_and_the_head_are_ranked_and_the_tail_is_not():
-    """Member k is the k-th unit vector, so a mutant shows the weight of each member. Only 1 to 4 can be accepted."""
-    X, P, run = np.eye(7), np.array([0.0, 1, 1, 1, 1, 0, 0]), run_in(-9, 9, 7)
+    """Member k is the k-th unit vector, so a mutant shows the weight of each member. Only 1 to 5 can be accepted."""
+    X, P, run = np.eye(7), np.array([0.0, 1, 1, 1, 1, 1, 0]), run_in(-9, 9, 7)
     triples = [(a, b, c) for a, b, c in itertools.permutations(range(7), 3) if P[a] and P[b]]
     with_parent = {tuple(X[a] + 0.25 * (X[b] - X[c])) for a, b, c in triples}
     without = {mutant for mutant in with_parent if mutant[0] == 0}
@@ -87,9 +87,9 @@ def test_the_base_and_the_head_are_ranked_and_the_tail_is_not():
         return U
 
     p_tec, p_dss = settings("armor-echt-de", F=0.25, CR=1), settings("armor-dss-mde", F_low=0.25, F_high=0.25, CR=1)
-    assert {tuple(tec()[0]) for _ in range(1000)} == without
-    assert {tuple(cde.mutants(run, X, P, 1, 0.0, 0.25)[0]) for _ in range(1000)} == without
-    assert {tuple(dss.make_children(run, X, P, p_dss)[0]) for _ in range(1000)} == with_parent
+    assert {tuple(tec()[0]) for _ in range(2000)} == without
+    assert {tuple(cde.mutants(run, X, P, 1, 0.0, 0.25)[0]) for _ in range(2000)} == without
+    assert {tuple(dss.make_children(run, X, P, p_dss)[0]) for _ in range(2000)} == with_parent
 
 
 def test_the_schedules_of_echt_de():

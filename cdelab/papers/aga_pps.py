@@ -41,6 +41,9 @@ def present(page: Page) -> None:
         page.compare(results_table, "Final results", grid)
         full = Standings(grid)
         rank_tests(page, full, dim, "")
+        if other := page.grid(OTHER_RULE[dim]):
+            what = "AGA-PPS with the ε rule of the PPS program in place of equation 14"
+            page.compare(results_table, what, other, variant="other rule")
         page.table(full.changed_winners(f"winners_d{dim}"))
         named_wins(page, grid, full, dim)
 
