@@ -95,18 +95,16 @@ def landscape(x1: np.ndarray, x2: np.ndarray, f: np.ndarray, g: np.ndarray, *, t
     best = np.unravel_index(np.argmin(f), f.shape)
     kind = "feasible" if g[best] <= 0 else "infeasible"
     note = (
-        "Left: the objective f (blue) and the constraint g (red). Right: contours of f, and in red the infeasible "
-        f"region, where g > 0. The star is the lowest f on the mesh, which is {kind}."
+        "Left: the objective f (blue net) and the constraint g (red surface). Right: contours of f, with the "
+        f"infeasible region, where g > 0, shaded. The star is the lowest f on the mesh, which is {kind}."
     )
     figure = canvas.new_figure(canvas.PAGE_WIDTH, 3.2, title, note=note)
     (left, bottom, width, height), right = canvas.panel_grid(figure, 2, 2, (0.9, 0))
     surfaces: Any = figure.add_axes(
         (left - 0.11, bottom - 0.03, width + 0.09, height + 0.06), projection="3d", computed_zorder=False
     )
-    for values, color, alpha in ((g, style.VERMILION, 1.0), (f, style.BLUE, 0.6)):
-        surfaces.plot_surface(
-            x1, x2, values / 1000, color=color, alpha=alpha, rcount=80, ccount=80, linewidth=0, rasterized=True
-        )
+    surfaces.plot_surface(x1, x2, g / 1000, color="#FFB090", rcount=80, ccount=80, linewidth=0, rasterized=True)
+    surfaces.plot_wireframe(x1, x2, f / 1000, color="#003F7F", rcount=12, ccount=12, linewidth=0.6)
     surfaces.set(xlabel="x₁", ylabel="x₂", zlabel="thousands")
     surfaces.locator_params(nbins=4)
     above = figure.add_axes((right[0], right[1], right[2], right[3]))

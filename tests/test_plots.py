@@ -6,7 +6,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 import plots
-from plots import canvas, layout, ranks, style
+from plots import canvas, layout, papers, ranks, style
 
 EVALS = np.array([100, 200, 300, 400])
 
@@ -112,8 +112,23 @@ def test_figures_have_their_final_size_and_legible_type(kind, count):
         "box_plots": [dict.fromkeys(problems, {name: (f[:, -1], [0, 1]) for name, f in fun.items()})],
     }
     figure = getattr(plots, kind)(*arguments[kind], title="A title " * 9, note="A note. " * 20)
+    check_size_and_type(figure, 3.5 if kind in ("convergence", "critical_difference") else 7.14)
+
+
+def test_so_have_the_figures_of_the_papers():
+    curves = {f"α = {alpha}": (EVALS, EVALS / alpha) for alpha in (10, 15, 20, 25)}
+    run = {"evals": 1500 * EVALS, "size": 600 - EVALS}
+    verdicts = {f"C{k:02}": "worse" for k in range(1, 29)}
+    rows = {f"(μ+λ)-ARMOR-CDE F=0.7, Table {k}, other reading": verdicts for k in range(33)}
+    check_size_and_type(papers.curves({"a": curves}, "x", "y", title="A title " * 9), 3.5)
+    check_size_and_type(papers.curves({"a": curves, "b": curves}, "x", "y"), 7.14)
+    check_size_and_type(papers.histories(dict.fromkeys("abc", (run, run)), {"size": "size"}), 7.14)
+    check_size_and_type(papers.verdict_map(rows, title="A title"), 7.14)
+
+
+def check_size_and_type(figure, wanted_width):
     width, height = figure.get_size_inches()
-    assert width == (3.5 if kind in ("convergence", "critical_difference") else 7.14) and height <= 9.001
+    assert width == wanted_width and height <= 9.001
     texts = visible_texts(figure)
     assert min(text.get_fontsize() for text, _ in texts) >= 7
     assert all(0 <= box.x0 and box.x1 <= width and 0 <= box.y0 and box.y1 <= height for _, box in texts)
