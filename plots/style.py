@@ -52,8 +52,6 @@ FIXED = {
     "cal-shade": Style(INDIGO, LONG_DASH, "X"),
     "sade": Style(OLIVE, DASHED, "<"),
     "sajde": Style(PURPLE, DASH_DOT_DOT, ">"),
-    "sass": Style(TEAL, DASH_DOT, "X", "none"),
-    "eps-mag-es": Style(ROSE, DOTTED, "p"),
     "de-bin": Style(GREY, SOLID, "o", "none"),
     "armor-mu-lambda-cde": Style(INDIGO, SOLID, "p"),
     "mu-lambda-cde": Style(TEAL, DASHED, "p", "none"),
