@@ -21,10 +21,7 @@ STUDIES = {dim: Study("cec2017", dim, 20_000 * dim, 25, (AGA_PPS, *RIVALS)) for 
 # A trace holds the best point so far, not UDE's own answer. UDE has no schedule, so a shorter run is its checkpoint.
 UDE_HALFWAY = {dim: Study("cec2017", dim, 10_000 * dim, 25, (UDE,)) for dim in (30, 50)}
 # No part of the paper: the epsilon rule of a co-author's PPS program in place of equation 14.
-OTHER_RULE = {
-    dim: Study("cec2017", dim, 20_000 * dim, 25, (Entrant("AGA-PPS*", "aga-pps", reading="pps_epsilon=true"),))
-    for dim in (30, 50)
-}
+OTHER_RULE = Study("cec2017", 30, 600_000, 25, (Entrant("AGA-PPS*", "aga-pps", reading="pps_epsilon=true"),))
 TABLES = {30: ("1", "2"), 50: ("3", "4")}
 NAMED_WINS = ("C01", "C02", "C16", "C18", "C21", "C27")  # section 4.2
 
@@ -41,7 +38,7 @@ def present(page: Page) -> None:
         page.compare(results_table, "Final results", grid)
         full = Standings(grid)
         rank_tests(page, full, dim, "")
-        if other := page.grid(OTHER_RULE[dim]):
+        if dim == OTHER_RULE.dim and (other := page.grid(OTHER_RULE)):
             what = "AGA-PPS with the ε rule of the PPS program in place of equation 14"
             page.compare(results_table, what, other, variant="other rule")
         page.table(full.changed_winners(f"winners_d{dim}"))
@@ -146,6 +143,6 @@ PAPER = Paper(
     "AGA-PPS",
     'Fan, Wang, Fang, Li, Yuan and Bian, "Adaptive recombination operator selection in push and pull search for '
     'solving constrained single-objective optimization problems", BIC-TA 2018, doi:10.1007/978-981-13-2826-8_31.',
-    (*STUDIES.values(), *UDE_HALFWAY.values(), *OTHER_RULE.values()),
+    (*STUDIES.values(), *UDE_HALFWAY.values(), OTHER_RULE),
     present,
 )
