@@ -35,10 +35,11 @@ def project(tmp_path):
     return tmp_path
 
 
-def run(folder, cache="cache"):
+def run(folder, *arguments, cache="cache"):
     """The answer, and whether it came from the cache."""
     env = {**os.environ, "CDELAB_CACHE": str(folder / cache), "PYTHONPATH": ""}
-    done = subprocess.run([sys.executable, "-B", "main.py"], cwd=folder, env=env, capture_output=True, text=True)
+    command = [sys.executable, "-B", "main.py", *arguments]
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
     assert done.stderr == ""
     answer, hits = done.stdout.split()
     return float(answer), hits == "1"
@@ -88,6 +89,25 @@ def test_a_change_to_the_fields_of_an_inner_struct_recompiles(project):
     assert [run(project), run(project)] == [(1, False), (1, True)]
     edit(project / "main.py", "a: float\n    b: float", "b: float\n    a: float")
     assert run(project) == (1, False)
+
+
+OVERLOADS = """
+import sys
+import numba, numpy as np
+from numba.core import event
+from jitcore.compiler.overloads import overloads_cached
+
+x = np.array([3, 7, 5], sys.argv[1])
+with overloads_cached(), event.install_recorder("numba:compile") as compiled:
+    answer = numba.njit(lambda x: x.min() + 10 * x.max(), fastmath=sys.argv[2] == "fast")(x)
+print(answer, int(len(compiled.buffer) == 2))  # the start and the end of the one function above
+"""
+
+
+def test_numbas_own_functions_are_kept_for_each_type_and_option(project):
+    (project / "main.py").write_text(OVERLOADS)
+    calls = ("f8", "exact"), ("f8", "exact"), ("i8", "exact"), ("f8", "fast")
+    assert [run(project, *call) for call in calls] == [(73, False), (73, True), (73, False), (73, False)]
 
 
 def test_it_runs_with_no_writable_folder(project):

@@ -115,6 +115,8 @@ def _dismiss_workers() -> None:
 
 def _serve() -> None:
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    if hasattr(os, "nice"):
+        os.nice(10)  # so that loading does not hold up the compiler
     gc.disable()
     plots = bundled.plots
     render(plots.convergence({"a": plots.band([1, 2], [[1, 0]], [[0, 0]])}))  # the first figure loads much more

@@ -13,6 +13,7 @@ import numba
 import jitcore
 from jitcore.compiler.cache import njit
 from jitcore.compiler.methods import Misuse
+from jitcore.compiler.overloads import overloads_cached
 from jitcore.errors import InputError, unknown
 from jitcore.run.parameters import Parameter, as_record
 from jitcore.run.state import Run
@@ -35,7 +36,8 @@ def compile_search(search: Any, parameters: Sequence[Parameter], path: Path) -> 
         return
     try:
         settings = as_record(parameters, {parameter.name: parameter.default for parameter in parameters})
-        search.compile((Run._numba_type_, numba.typeof(settings)))
+        with overloads_cached():
+            search.compile((Run._numba_type_, numba.typeof(settings)))
     except Exception as error:
         file, line = (
             _undefined_name(error, search) or _place(error) or (str(path), search.py_func.__code__.co_firstlineno)

@@ -181,7 +181,7 @@ def _extensions(names: Mapping[str, Any]) -> list[str]:
     """Hashes of a user's module and of its helpers, where they extend Numba: no name in a function leads to that."""
     if inputs := names.get("__inputs__"):  # of a file that cdelab has loaded
         files = list(inputs.code.values())
-    elif os.path.isfile(file := names.get("__file__") or ""):
+    elif os.path.isfile(file := names.get("__file__") or "") and sources.origin(file) == "user":
         files = [sources.source(path) for path in (file, *sources.local_imports(file))]
     else:
         files = []

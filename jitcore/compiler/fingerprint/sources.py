@@ -26,6 +26,7 @@ WITHOUT_EFFECT = (
     "jitcore/__init__.py",
     "jitcore/compiler/cache.py",  # the options that it gives a function count with that function
     "jitcore/compiler/fingerprint/",
+    "jitcore/compiler/overloads.py",
     "jitcore/errors.py",
     "jitcore/files.py",
     "jitcore/moved.py",
