@@ -1,9 +1,9 @@
 """Relay: SQP, basin hopping and differential evolution take turns, and hand the best point on.
 
-It opens with two local searches: one obeys the constraints, and one pushes to the unconstrained optimum and is then
-pulled back. After that, hops from the best point alternate with ever longer legs of L-SHADE from fresh populations.
-Hops go on while they gain, and the kind of leg that has done better runs again. A long run finishes with a leg
-around the best point, for the last digits. Read `search` first.
+It opens with three local searches: from the first point, from the optimum without the constraints, and from the optimum
+of a trend fitted over the whole box. After that, hops from the best points alternate with ever longer legs, which are
+runs of L-SHADE from fresh populations. Hops go on while they gain, and the kind of leg that has done better runs again.
+A long run finishes with a leg around the best point, for the last digits. Read `search` first.
 
 Basis: this project's own design; docs/relay.md measures what each part contributes. It borrows push and pull search
 (Fan et al.), L-SHADE (Tanabe and Fukunaga), the epsilon order (Takahama and Sakai) and basin hopping (Wales and Doye).
@@ -14,22 +14,37 @@ import math
 import numpy as np
 
 from jitcore import LARGEST, UNDEFINED, Parameter, Run, Settings, best_first, inlined, njit, other, power
-from jitcore.local.solver import COARSE, FINE, Solver, new_solver
+from jitcore.local.solver import COARSE, FINE, Point, Solver, new_solver
 
 TITLE = "Relay"
 PARAMETERS = (
+    # The opening
     Parameter("descent", True, "open with a local search under the constraints"),
     Parameter("push", True, "then search without the constraints, and pull that point back"),
     Parameter("stencil", 0.2, "first difference of that push, in widths of the box", FINE, 0.5),
-    Parameter("sweeps", 2.0, "odds that a hop sweeps the Lagrangian along the coordinates", 0, 1000),
-    Parameter("kicks", 3.0, "odds that a hop starts near the best point", 0, 1000),
-    Parameter("dives", 10.0, "odds that a hop rounds a linear model's step, if there are integer variables", 0, 1000),
-    Parameter("coarse", 0.25, "share of the kicks whose search starts with coarse differences", 0, 1),
+    Parameter("survey", 200, "then fit a trend to this many random points, times D + 1", 0, 10**6),
+    # Every local search
+    Parameter("signal", 1000.0, "in noise, second differences are this many times as large; 0 ignores noise", 0, 1e6),
+    Parameter("corrections", 4, "most moves of a trial point back onto curved constraints", 0, 100),
+    Parameter("reach", 200.0, "a local search sees this many times a variable's size of the box; 0 is all", 0, 1e9),
+    # Hops
+    Parameter("sweeps", 1.0, "odds that a hop sweeps the Lagrangian along the coordinates", 0, 1000),
+    Parameter("dives", 100.0, "odds that a hop rounds a linear model's step, if there are integer variables", 0, 1000),
+    Parameter("swaps", 10.0, "odds that a hop searches by swaps, if there are integer variables", 0, 1000),
+    Parameter("restarts", 1.0, "odds that a hop starts at a random point", 0, 1000),
+    Parameter("kicks", 12.0, "odds that a hop starts near a good local optimum", 0, 1000),
+    Parameter("reward", 2.0, "a move that gains is made again, and its odds rise by this", 0, 1000),
+    Parameter("optima", 6, "local optima that are kept for the kicks", 1, 1000),
+    Parameter("growth", 4.0, "factor on the least size of a kick, when one leads back to the same optimum", 1, 10),
+    Parameter("coarse", 0.1, "share of the kicks whose search starts with coarse differences", 0, 1),
     Parameter("hasty", True, "give up a hop that is settling at a worse point than the best"),
+    Parameter("lead", 8, "hops go on this many times as long while every leg has ended behind them", 1, 1000),
+    # Legs
     Parameter("evolution", True, "run legs of L-SHADE between the hops"),
     Parameter("first_leg", 1000, "evaluations of the first leg, over D + 1; each further leg doubles them", 10, 10**9),
-    Parameter("size", 0.4, "a leg's first population size, over the square root of its evaluations", 0.01, 10),
+    Parameter("size", 0.3, "a leg's first population size, over the square root of its evaluations", 0.01, 10),
     Parameter("push_share", 0.3, "share of a pushing leg that ignores the constraints", 0, 0.7),
+    Parameter("plateaus", True, "where nothing has a slope, run one long leg that does not push"),
     Parameter("finish", 0.08, "share of a long run for the leg around the best point", 0, 0.5),
 )
 SERIES = ("size", "epsilon", "feasible_share")
@@ -37,7 +52,10 @@ SERIES = ("size", "epsilon", "feasible_share")
 LONG_SEARCH, SHORT_SEARCH = 700, 200  # the most evaluations of a local search, over D + 1
 WIDE, NEAR = 0.1, 1e-3  # its first step, in widths of the box
 CLOSE = 1e-13  # the finishing leg's first spread: about the error that finite differences leave
+SHORT_MOVE = 1e-5  # in widths of the box; rounded output still shows it
 LONG_RUN = 10  # in first legs; a shorter run needs its whole budget for the search
+LEAST_KICK = 1e-3  # over the greatest, which is half the box
+ALIKE = 1e-3  # local optima whose values are this close count as one
 SAMPLES = 64  # on each line of a sweep
 CUTOFF = 0.8  # share of a leg after which epsilon is 0
 MIN_SIZE, MAX_SIZE, SLOTS = 8, 1000, 6
@@ -73,6 +91,18 @@ def random_points(run: Run, N: int) -> np.ndarray:
 
 # Hops: a cheap move to another basin, and a local search there.
 
+SWEEP, DIVE, SWAP, RESTART, KICK = range(5)
+
+# What hops learn: X, f and v of the best local optima, each move's odds, and the least size of a kick (one number).
+Memory = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+@njit
+def new_memory(run: Run, p: Settings) -> Memory:
+    f, v = np.full(p.optima, math.inf), np.full(p.optima, math.inf)
+    odds = np.array([p.sweeps, p.dives * run.has_integers, p.swaps * run.has_integers, p.restarts, p.kicks])
+    return np.zeros((p.optima, run.dim)), f, v, odds, np.full(1, LEAST_KICK)
+
 
 @njit
 def sweep(run: Run, solver: Solver, x: np.ndarray) -> None:
@@ -101,10 +131,11 @@ def sweep(run: Run, solver: Solver, x: np.ndarray) -> None:
 
 
 @njit
-def kick(run: Run, x: np.ndarray) -> float:
+def kick(run: Run, x: np.ndarray, least: float) -> float:
     """Add normal noise to some coordinates. Its size, which is returned, and their number are log-uniform."""
     rng, lower, upper = run.rng, run.lower, run.upper
-    radius, share, j_rand = 0.5 * power(1e-3, rng.random()), power(1 / run.dim, rng.random()), rng.integers(run.dim)
+    radius, share = 0.5 * power(least, rng.random()), power(1 / run.dim, rng.random())
+    j_rand = rng.integers(run.dim)
     for j in range(run.dim):
         if j == j_rand or rng.random() < share:
             y = x[j] + max(radius * (upper[j] - lower[j]), run.integer[j]) * rng.standard_normal()
@@ -113,20 +144,72 @@ def kick(run: Run, x: np.ndarray) -> float:
 
 
 @njit
-def hop(run: Run, p: Settings, solver: Solver) -> None:
-    """Leave the best point in one of three ways, by their odds, and search from there."""
+def is_like(point: Point, f: float, v: float) -> bool:
+    """Whether these values seem to be those of the same local optimum."""
+    return abs(point.v - v) <= ALIKE * v and abs(point.f - f) <= ALIKE * abs(f) + 1e-12
+
+
+@njit
+def remember(memory: Memory, point: Point) -> None:
+    """Keep the best local optima: a point competes with its like if there is one, and else with the worst."""
+    X, f, v, _, _ = memory
+    slot = best_first(v, f, len(f))[-1]
+    for i in range(len(f)):
+        slot = i if v[i] < UNDEFINED and is_like(point, f[i], v[i]) else slot
+    if better(point.f, point.v, f[slot], v[slot]):
+        copy_row(X, slot, point.x[None], 0)
+        f[slot], v[slot] = point.f, point.v
+
+
+@njit
+def hop(run: Run, p: Settings, solver: Solver, memory: Memory, move: int) -> None:
+    """Make one of the five moves, and search from there."""
     rng, evals, radius, spacing = run.rng, SHORT_SEARCH * (run.dim + 1), NEAR, FINE
-    x, dives = solver.best().x, p.dives * run.has_integers
-    choice = rng.random() * (p.sweeps + dives + p.kicks)
-    if choice < p.sweeps:
+    (X, f, v, _, least), x, kicked = memory, solver.best().x, 0
+    if move == SWEEP:
         x = solver.descend(x, evals, radius, spacing, run.tolerance, False).x  # for the multipliers
         sweep(run, solver, x)
-    elif choice < p.sweeps + dives:
+    elif move == DIVE:
         x = solver.dive(x, 1000.0 * power(1e-5, rng.random()))
+    elif move == SWAP:
+        x = solver.swap(x, evals, rng.integers(6))
+    elif move == RESTART:
+        x, radius = random_points(run, 1)[0], WIDE
     else:
-        radius = 0.1 * kick(run, x)
+        rank = int(np.sum(v < UNDEFINED) * rng.random() * rng.random())  # the better optima are kicked more often
+        kicked = best_first(v, f, len(f))[rank]
+        copy_row(x[None], 0, X, kicked)
+        radius = 0.1 * kick(run, x, least[0])
         spacing = max(radius, COARSE) if rng.random() < p.coarse else FINE
-    solver.descend(x, evals, radius, spacing, run.tolerance, p.hasty)
+    end = solver.descend(x, evals, radius, spacing, run.tolerance, p.hasty)
+    if move == KICK:
+        fell_back = is_like(end, f[kicked], v[kicked]) and not clearly_better(end.f, end.v, f[kicked], v[kicked])
+        least[0] = min(least[0] * p.growth, 0.3) if fell_back else max(0.9 * least[0], LEAST_KICK)
+    remember(memory, end)
+
+
+@njit
+def draw_move(run: Run, odds: np.ndarray) -> int:
+    choice, move = run.rng.random() * np.sum(odds), SWEEP
+    while move < KICK and choice >= odds[move]:
+        choice, move = choice - odds[move], move + 1
+    return move
+
+
+@njit
+def hop_around(run: Run, p: Settings, solver: Solver, memory: Memory, end: int, patience: int) -> None:
+    """Hop until evaluation `end`, or until `patience` evaluations bring nothing."""
+    gained, odds = run.evals, memory[3]
+    move = SWEEP if p.sweeps > 0 else draw_move(run, odds)
+    while run.active() and run.evals < min(end, gained + patience):
+        before = solver.best()
+        remember(memory, before)
+        hop(run, p, solver, memory, move)
+        if clearly_better(solver.best().f, solver.best().v, before.f, before.v):
+            gained = run.evals
+            odds[move] += p.reward
+        else:
+            move = draw_move(run, odds)
 
 
 # Legs: L-SHADE under an epsilon that follows the population's own violations.
@@ -244,42 +327,67 @@ def evolve(run: Run, p: Settings, solver: Solver, evals: int, push_share: float,
     return X[epsilon_order(f, v, 0.0, 1)[0]]
 
 
-@njit
-def search(run: Run, p: Settings) -> None:
-    solver, long_search = new_solver(run), min(LONG_SEARCH * (run.dim + 1), run.max_evals // 4)
+# The whole run
 
-    # The opening. The first point of a run is the caller's own, if there is one.
-    X = random_points(run, MIN_SIZE)
-    _, v = solver.evaluate(X)
+
+@njit
+def open_run(run: Run, p: Settings, solver: Solver) -> None:
+    """Local searches from three kinds of start. The first point of a run is the caller's own, if there is one."""
+    evals = LONG_SEARCH * (run.dim + 1)
+    solver.evaluate(random_points(run, 1))
     while run.active() and not solver.best().v < UNDEFINED:
         solver.evaluate(random_points(run, MIN_SIZE))
-    x = solver.best().x
     if p.descent:
-        solver.descend(X[0] if v[0] < UNDEFINED else x, long_search, WIDE, FINE, run.tolerance, False)
+        solver.descend(solver.best().x, evals, WIDE, FINE, run.tolerance, False)
     if p.push:
-        push_search = min(LONG_SEARCH * (run.dim + 1) // 2, run.max_evals // 4)
-        x = solver.descend(x, push_search, WIDE, p.stencil, math.inf, False).x  # as if there were no constraints
-        solver.descend(x, long_search, NEAR, FINE, run.tolerance, False)
+        x, no_constraints = random_points(run, 1)[0], math.inf
+        x = solver.descend(x, min(evals // 2, run.max_evals // 4), WIDE, p.stencil, no_constraints, False).x
+        solver.descend(x, evals, NEAR, FINE, run.tolerance, False)
+    if p.survey > 0:
+        x = solver.survey(solver.best().x, min(p.survey * (run.dim + 1), (run.max_evals - run.evals) // 3))
+        solver.descend(x, evals, NEAR, FINE, run.tolerance, p.hasty)
 
+
+@njit
+def has_no_slope(run: Run, solver: Solver) -> bool:
+    """Whether a short move changes nothing, at each of three random points."""
+    for _ in range(3):
+        X = random_points(run, 2)
+        for j in range(run.dim):
+            X[1, j] = X[0, j] + SHORT_MOVE * (X[1, j] - X[0, j])
+        f, v = solver.evaluate(X)
+        if f[0] != f[1] or v[0] != v[1]:
+            return False
+    return True
+
+
+@njit
+def search(run: Run, p: Settings) -> None:
+    solver = new_solver(run)
+    solver.extend(p.signal, p.corrections, p.reach)
+    open_run(run, p, solver)
+
+    memory = new_memory(run, p)
     f_record, v_record = np.zeros(2), np.full(2, math.inf)  # the best result of a plain leg, and of a pushing one
     leg, legs, pushing, legs_done = p.first_leg * (run.dim + 1), 0, 1, not p.evolution
+    hops_lead = False  # every leg has ended at a feasible point that is worse than the best
     has_finish = run.max_evals >= LONG_RUN * leg and np.sum(run.integer == 0) > 0
     last = run.max_evals - int(has_finish) * int(p.finish * run.max_evals)
+    if p.plateaus and not run.has_integers and leg < run.max_evals // 4 and has_no_slope(run, solver):
+        evolve(run, p, solver, int(0.9 * (last - run.evals)), 0.0, False)
     while run.active():
         # Hop until half a leg's evaluations bring nothing, within a limit; after the last leg, up to the finish.
-        end, patience = run.evals + min(2 * leg, (last - run.evals) // 3), run.evals + leg // 2
-        while run.active() and run.evals < (last if legs_done else min(end, patience)):
-            before = solver.best()
-            hop(run, p, solver)
-            if clearly_better(solver.best().f, solver.best().v, before.f, before.v):
-                patience = run.evals + leg // 2
+        favour = p.lead if hops_lead else 1
+        end = last if legs_done else min(last, run.evals + favour * min(2 * leg, (last - run.evals) // 3))
+        hop_around(run, p, solver, memory, end, last if legs_done else favour * leg // 2)
         if run.evals >= last or not run.active():
             break
 
         # Evolve, and polish the result. The last leg takes most of what is left.
         legs_done = last - run.evals < 2 * leg
         x = evolve(run, p, solver, int(0.8 * (last - run.evals)) if legs_done else leg, pushing * p.push_share, False)
-        result = solver.descend(x, long_search, NEAR, FINE, run.tolerance, False)
+        result = solver.descend(x, LONG_SEARCH * (run.dim + 1), NEAR, FINE, run.tolerance, False)
+        hops_lead = (legs == 0 or hops_lead) and result.v == 0 and not is_like(result, solver.best().f, solver.best().v)
 
         # Try both kinds of leg. Then change kind unless this one holds the better record.
         if better(result.f, result.v, f_record[pushing], v_record[pushing]):

@@ -1,23 +1,29 @@
 """A linear model of the problem at one point, from finite differences, and the quadratic program that it gives.
 
-Steps are measured in widths of the box. sqp.py iterates on this model, and rounding.py dives in it.
+Steps are measured in widths of the box. sqp.py iterates on this model, and rounding.py and swaps.py take whole
+steps in it.
 """
 
 import math
 
 from jitcore.compiler.cache import inlined
 from jitcore.compiler.compact import compact
-from jitcore.compiler.structs import Floats, Integers, Struct, maker
+from jitcore.compiler.structs import Floats, Integers, Matrix, Struct, maker
 from jitcore.local.linalg import add_multiple, clear, dot, set_multiple
-from jitcore.local.qp import Program, new_program, solve_program
+from jitcore.local.qp import COLD, HOT, WARM, Program, new_program, solve_program
 from jitcore.run.population import UNDEFINED, Population, copy_point, replace
 from jitcore.run.ranking import precedes
-from jitcore.run.state import Run, evaluate, floats, integers, new_population
+from jitcore.run.state import Run, evaluate, floats, integers, matrix, new_population
 
 FINE = 1e-8  # the usual forward difference: the square root of the rounding error
 COARSE = 1e-4  # differences at least this wide are central, and see the trend under a ripple
 PRICE = 10.0  # first price of a constraint against the objective, both scaled to unit slope
-MAX_ENTRIES = 1_000_000  # variables times (variables + constraints); a larger problem gets no model
+MAX_ENTRIES = 2_000_000  # variables times (variables + constraints); a larger problem gets no model
+FINEST = 1e-15  # the narrowest difference
+RESERVE = 6  # evaluations kept for the last steps into the feasible region
+MARGIN = 4.0  # inside a noisy constraint, in standard deviations of the noise
+REMEMBERED = 16384  # points that swaps have led to
+SAMPLES = 8  # along the line on which noise is measured
 
 
 class Sqp(Struct):
@@ -45,6 +51,22 @@ class Sqp(Struct):
     bend_force: Floats
     move: Floats
     change: Floats  # in the Lagrangian's gradient
+    # What `Solver.extend` adds to the textbook method. All is 0 without it.
+    is_warm: bool  # each quadratic program starts from the last
+    start: int  # of the next one
+    corrections: int  # the most for one trial point of projection.py's line search
+    gain: float  # in merit, by that search
+    reach: float  # a variable's width counts as at most this many times its size
+    signal: float  # second differences are to be this many times the noise
+    doubt: int  # how many more measurements must find no noise before they stop
+    looks_again: bool  # for noise, the first time that the slope has fallen far
+    noisy: bool
+    noise: Floats  # the standard deviation of each constraint, and then of f
+    measured_f: float  # |f| where that was measured
+    samples: Matrix
+    spacings: Floats  # of each variable's differences in noise
+    heights: Floats  # of the trend: each constraint's, and then f's
+    tried: Floats  # the points that swaps have led to
 
 
 _make_sqp = maker(Sqp)
@@ -66,7 +88,16 @@ def new_work_space(run: Run, measure: int, with_integers: bool) -> Sqp:
     sqp.target, sqp.weight, sqp.values = floats(run, m), floats(run, m), floats(run, m)
     sqp.slope, sqp.step, sqp.force, sqp.move = floats(run, n), floats(run, n), floats(run, n), floats(run, n)
     sqp.bend, sqp.bend_force, sqp.change = floats(run, n), floats(run, n), floats(run, n)
+    sqp.noise, sqp.samples, sqp.spacings = floats(run, m + 1), matrix(run, m + 1, SAMPLES), floats(run, n)
+    sqp.heights, sqp.tried = floats(run, m + 1), floats(run, REMEMBERED * with_integers)
+    for i in range(n):
+        sqp.spacings[i] = 1e-3
     return sqp
+
+
+@inlined
+def may_spend(run: Run, sqp: Sqp, evals: int) -> bool:
+    return run.evals + evals + RESERVE <= sqp.last and run.active()
 
 
 @inlined
@@ -96,7 +127,7 @@ def try_move(run: Run, sqp: Sqp, move: Floats) -> bool:
 
 
 @inlined
-def _slope(ahead: float, behind: float, span: float) -> float:
+def finite_slope(ahead: float, behind: float, span: float) -> float:
     slope = (ahead - behind) / span
     return slope if abs(slope) < 1e150 else 0.0  # NaN and infinity say nothing, and squares must stay finite
 
@@ -115,16 +146,17 @@ def differentiate(run: Run, sqp: Sqp, spacing: float) -> None:
     for i in range(n):
         base, b = (probe, n + i) if central else (here, 0)
         span = (probe.x[i, sqp.free[i]] - base.x[b, sqp.free[i]]) / sqp.width[i]
-        sqp.slope[i] = _slope(probe.f[i], base.f[b], span)
+        sqp.slope[i] = finite_slope(probe.f[i], base.f[b], span)
         for k in range(sqp.qp.m):
-            sqp.qp.rows[k, i] = _slope(probe.c[k, i], base.c[k, b], span)
+            sqp.qp.rows[k, i] = finite_slope(probe.c[k, i], base.c[k, b], span)
 
 
 @compact
 def aim(run: Run, sqp: Sqp, band: float, rounding: float, distance: float) -> None:
     """Set the targets inside the limits, by what this relative error in x, or a move this long, could change."""
+    sqp.start = min(sqp.start, WARM)  # the slopes are new
     for k in range(sqp.qp.m):
-        margin = 0.0
+        margin = MARGIN * sqp.noise[k]
         for i in range(len(sqp.free)):
             margin += abs(sqp.qp.rows[k, i]) * (distance + rounding * abs(sqp.here.x[0, sqp.free[i]]) / sqp.width[i])
         sqp.target[k] = -margin if k < run.n_ineq else max(band - margin, 0.0)
@@ -132,7 +164,7 @@ def aim(run: Run, sqp: Sqp, band: float, rounding: float, distance: float) -> No
 
 
 @inlined
-def _excess(run: Run, sqp: Sqp, k: int, value: float) -> float:
+def excess(run: Run, sqp: Sqp, k: int, value: float) -> float:
     return max((value if k < run.n_ineq else abs(value)) - sqp.target[k], 0.0)
 
 
@@ -142,7 +174,7 @@ def predicted_relief(run: Run, sqp: Sqp, weight: Floats) -> float:
     relief = 0.0
     for k in range(sqp.qp.m):
         now = sqp.here.c[k, 0]
-        relief += weight[k] * (_excess(run, sqp, k, now) - _excess(run, sqp, k, now + dot(sqp.qp.rows[k], sqp.qp.d)))
+        relief += weight[k] * (excess(run, sqp, k, now) - excess(run, sqp, k, now + dot(sqp.qp.rows[k], sqp.qp.d)))
     return relief
 
 
@@ -151,7 +183,7 @@ def merit_gain(run: Run, sqp: Sqp, pop: Population) -> float:
     """The fall in merit from the current point to member 0."""
     gain = sqp.f_price * (sqp.here.f[0] - pop.f[0])
     for k in range(sqp.qp.m):
-        gain += sqp.weight[k] * (_excess(run, sqp, k, sqp.here.c[k, 0]) - _excess(run, sqp, k, pop.c[k, 0]))
+        gain += sqp.weight[k] * (excess(run, sqp, k, sqp.here.c[k, 0]) - excess(run, sqp, k, pop.c[k, 0]))
     return gain
 
 
@@ -161,7 +193,7 @@ def start_afresh(run: Run, sqp: Sqp, radius: float) -> None:
     qp, scale = sqp.qp, math.sqrt(dot(sqp.slope, sqp.slope))
     sqp.f_price = 1.0 / scale if scale > 1e-150 else 1.0
     for k in range(qp.m):
-        scale = max(math.sqrt(dot(qp.rows[k], qp.rows[k])), _excess(run, sqp, k, sqp.here.c[k, 0]))
+        scale = max(math.sqrt(dot(qp.rows[k], qp.rows[k])), excess(run, sqp, k, sqp.here.c[k, 0]))
         qp.price[k], sqp.weight[k] = PRICE / scale if scale > 1e-150 else 1.0, 0.0
     for i in range(len(qp.root)):
         clear(qp.root[i])
@@ -180,10 +212,21 @@ def solve_for_step(run: Run, sqp: Sqp, f_price: float, force: Floats) -> None:
         qp.limit[2 * (m + i)] = (run.upper[j] - sqp.here.x[0, j]) / sqp.width[i]
         qp.limit[2 * (m + i) + 1] = (run.lower[j] - sqp.here.x[0, j]) / sqp.width[i]
     set_multiple(qp.gradient, f_price, sqp.slope)
-    solve_program(qp)
+    solve_program(qp, sqp.start)
+    sqp.start = HOT if sqp.is_warm else COLD
     set_multiple(force, -1.0, qp.gradient)
     for k in range(m + len(force)):
         if k < m:
             add_multiple(force, -qp.multipliers[k], qp.rows[k])
         else:
             force[k - m] -= qp.multipliers[k]
+
+
+@compact
+def longest_multiple(sqp: Sqp) -> float:
+    """How many times the step fits into the box."""
+    longest, first = math.inf, 2 * sqp.qp.m
+    for i in range(len(sqp.step)):
+        if abs(sqp.step[i]) > FINEST:
+            longest = min(longest, sqp.qp.limit[first + 2 * i + (sqp.step[i] < 0.0)] / sqp.step[i])
+    return longest

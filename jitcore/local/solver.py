@@ -13,6 +13,8 @@ from jitcore.compiler.structs import Floats, Strided, Struct, maker
 from jitcore.local.model import COARSE, FINE, Sqp, evaluate_for, new_work_space, remember_best
 from jitcore.local.rounding import rounded_step
 from jitcore.local.sqp import local_search, new_sqp
+from jitcore.local.swaps import swap_search
+from jitcore.local.trend import follow_trend
 from jitcore.run.population import UNDEFINED, Population
 from jitcore.run.record import MEAN
 from jitcore.run.state import Run, new_population
@@ -33,9 +35,21 @@ class Solver(Struct):
     """Made by `new_solver(run)`. It pays for every point that it sees, and remembers the best."""
 
     run: Run
+    point: Population
     sqp: Sqp
     mixed: Sqp  # the same, with the integer variables
-    point: Population
+
+    @method("solver", signal=NUMBER, corrections=WHOLE, reach=NUMBER)
+    def extend(self, signal: float, corrections: int, reach: float) -> None:
+        """Add to the textbook search. Each quadratic program starts from the last, and a 0 leaves one of these out.
+
+        Noise is measured, and differences widen until they show `signal` times as much curvature.
+        A trial point gets up to `corrections` moves back onto the constraints.
+        A variable's width counts as `reach` times its size at most.
+        """
+        sqp = self.sqp
+        sqp.signal, sqp.doubt, sqp.looks_again = signal, int(signal > 0), signal > 0
+        sqp.corrections, sqp.reach, sqp.is_warm = corrections, reach, True
 
     @method("solver")
     def best(self) -> Point:
@@ -71,6 +85,18 @@ class Solver(Struct):
     def dive(self, x: Any, radius: float) -> Any:
         """A point, not yet evaluated, to which `rounded_step` leads from x."""
         _dive(self, x, radius)
+        return _as_point(self.point).x
+
+    @method("solver", x=KEYS, max_evals=WHOLE)
+    def survey(self, x: Any, max_evals: int) -> Any:
+        """The point to which `follow_trend` leads from x."""
+        _survey(self, x, max_evals)
+        return _as_point(self.point).x
+
+    @method("solver", x=KEYS, max_evals=WHOLE, forced=WHOLE)
+    def swap(self, x: Any, max_evals: int, forced: int) -> Any:
+        """The point at which `swap_search` from x ends."""
+        _swap(self, x, max_evals, forced)
         return _as_point(self.point).x
 
 
@@ -139,6 +165,18 @@ def _start_at(solver: Solver, x: Strided) -> None:
         point.x[0, j] = x[j]
     point.size, point.f[0], point.v[0] = 1, math.inf, math.inf
     evaluate_for(run, solver.sqp, point)
+
+
+@separately
+def _survey(solver: Solver, x: Strided, evals: int) -> None:
+    _start_at(solver, x)
+    follow_trend(solver.run, solver.sqp, solver.point, evals - 1)
+
+
+@separately
+def _swap(solver: Solver, x: Strided, evals: int, forced: int) -> None:
+    _start_at(solver, x)
+    swap_search(solver.run, solver.mixed, solver.point, evals - 1, forced)
 
 
 @separately

@@ -3,21 +3,25 @@
 Start at `local_search`. Each iteration solves an l1-penalised quadratic program (Fletcher), lowers the objective's
 price while it stands in the way of feasibility (the steering of Byrd, Nocedal and Waltz), searches along the step
 with a second-order correction, and makes Powell's damped BFGS update. Integer variables, and those with equal
-bounds, keep their values.
+bounds, keep their values. `Solver.extend` adds the parts in noise.py and projection.py, `_zoom`,
+and warm starts of the quadratic programs.
 """
 
 import math
 
-from jitcore.compiler.cache import inlined
 from jitcore.compiler.compact import compact
 from jitcore.compiler.structs import Floats
 from jitcore.local.linalg import add_multiple, clear, dot, set_multiple
 from jitcore.local.model import (
     COARSE,
     FINE,
+    FINEST,
+    RESERVE,
     Sqp,
     aim,
     differentiate,
+    longest_multiple,
+    may_spend,
     merit_gain,
     new_work_space,
     predicted_relief,
@@ -25,24 +29,21 @@ from jitcore.local.model import (
     start_afresh,
     try_move,
 )
-from jitcore.local.qp import breaks_a_row
+from jitcore.local.noise import differentiate_in_noise, drowns_curvature, measure_noise, noise_of_sum
+from jitcore.local.projection import projected_search
+from jitcore.local.qp import COLD, breaks_a_row
 from jitcore.run.population import LARGEST, Population, replace
 from jitcore.run.state import Run
 
-FINEST = 1e-15  # the narrowest difference
 NOISE = 2e-14  # a hundred rounding errors
-RESERVE = 6  # evaluations kept for the last steps into the feasible region
+HOPELESS = 1e-2  # a hasty search gives up when its steps promise this share of its gap to the best point
+STALLS = 6  # iterations in a row whose gain is lost in the noise, after which a search has stalled
 
 
 @compact
 def new_sqp(run: Run, measure: int) -> Sqp:
     """`measure` is the violation that the searches give to their points."""
     return new_work_space(run, measure, False)
-
-
-@inlined
-def _may_spend(run: Run, sqp: Sqp, evals: int) -> bool:
-    return run.evals + evals + RESERVE <= sqp.last and run.active()
 
 
 @compact
@@ -102,16 +103,6 @@ def _bend_step(run: Run, sqp: Sqp) -> bool:
 
 
 @compact
-def _longest_multiple(sqp: Sqp) -> float:
-    """How many times the step fits into the box."""
-    longest, first = math.inf, 2 * sqp.qp.m
-    for i in range(len(sqp.step)):
-        if abs(sqp.step[i]) > FINEST:
-            longest = min(longest, sqp.qp.limit[first + 2 * i + (sqp.step[i] < 0.0)] / sqp.step[i])
-    return longest
-
-
-@compact
 def _line_search(run: Run, sqp: Sqp, promised: float, shortest: float) -> float:
     """Move to a point of lower merit, and return the distance, or 0. Leaves the move and the Hessian times it.
 
@@ -120,7 +111,7 @@ def _line_search(run: Run, sqp: Sqp, promised: float, shortest: float) -> float:
     """
     t, taken, too_long, may_bend, bent = 1.0, 0.0, math.inf, sqp.qp.m > 0, False
     length, rounding = math.sqrt(dot(sqp.step, sqp.step)), 1e-15 * sqp.f_price * abs(sqp.here.f[0])
-    while t * promised > rounding and shortest < t * length < math.inf and _may_spend(run, sqp, 1):
+    while t * promised > rounding and shortest < t * length < math.inf and may_spend(run, sqp, 1):
         set_multiple(sqp.move, t, sqp.step)
         if bent:
             add_multiple(sqp.move, t * t, sqp.bend)
@@ -132,7 +123,7 @@ def _line_search(run: Run, sqp: Sqp, promised: float, shortest: float) -> float:
         if gain > 1e-4 * t * promised:
             taken = t
             replace(sqp.kept, 0, sqp.probe, 0)
-            if gain < 0.7 * t * promised or (too_long == math.inf and (bent or 2.0 * t > _longest_multiple(sqp))):
+            if gain < 0.7 * t * promised or (too_long == math.inf and (bent or 2.0 * t > longest_multiple(sqp))):
                 break
         else:
             too_long = t
@@ -170,10 +161,28 @@ def _update_curvature(sqp: Sqp, first: bool) -> None:
 
 
 @compact
+def _lengthen_steps(sqp: Sqp) -> None:
+    for i in range(len(sqp.qp.root)):
+        set_multiple(sqp.qp.root[i], 1.5, sqp.qp.root[i])
+
+
+@compact
+def _zoom(run: Run, sqp: Sqp) -> bool:
+    """Where the box is far wider than the variable is large, count less of it. True if some width falls tenfold."""
+    has_fallen = False
+    for i in range(len(sqp.free) if sqp.reach > 0.0 else 0):
+        j = sqp.free[i]
+        width = min(run.upper[j] - run.lower[j], sqp.reach * max(abs(sqp.here.x[0, j]), 1.0))
+        has_fallen, sqp.width[i] = has_fallen or width < 0.1 * sqp.width[i], width
+    return has_fallen
+
+
+@compact
 def _step_inside(run: Run, sqp: Sqp, band: float) -> None:
     """Iterates near a curved boundary lie just outside it. Take Newton steps in, with a growing margin."""
     f_price, rounding, distance = sqp.f_price, 1e-15, 0.0
-    if _may_spend(run, sqp, len(sqp.free)):
+    share = 0.01  # of a step's length, as the next one's margin
+    if not sqp.noisy and may_spend(run, sqp, len(sqp.free)):
         differentiate(run, sqp, FINE)  # the last differences may have been narrow enough to be noise
     start_afresh(run, sqp, 1e-3)
     sqp.f_price = 0.0
@@ -188,7 +197,8 @@ def _step_inside(run: Run, sqp: Sqp, band: float) -> None:
             replace(sqp.here, 0, sqp.probe, 0)
         if sqp.here.v[0] == 0.0:
             break
-        rounding, distance = 10.0 * rounding, max(0.01 * length, rounding)
+        rounding, distance = 10.0 * rounding, max(share * length, rounding)
+        share *= 3.0 if sqp.corrections else 1.0
     sqp.f_price = f_price
 
 
@@ -203,39 +213,65 @@ def local_search(
     |h| <= band. An infinite band drops all constraints. The textbook search has radius 0.1, FINE and band 0.
     """
     n, sqp.last, sqp.f_price = len(sqp.free), min(run.evals + max_evals, run.max_evals), 0.0
-    sqp.qp.m = run.n_ineq + run.n_eq if band < math.inf else 0
+    m = run.n_ineq + run.n_eq if band < math.inf else 0
+    sqp.qp.m, sqp.start = m, sqp.start if m == sqp.qp.m else COLD
     if n == 0 or not abs(pop.f[i]) < LARGEST:
         return
     replace(sqp.here, 0, pop, i)
+    _zoom(run, sqp)
+    if sqp.doubt > 0:
+        measure_noise(run, sqp)
     age, travelled = 0, math.inf  # iterations and distance since the last fresh start
     failures, hopeless, length = 0, 0, 0.0
-    while _may_spend(run, sqp, 1 + (2 * n if spacing >= COARSE else n)):
+    while may_spend(run, sqp, 1 + (2 * n if spacing >= COARSE or sqp.noisy else n)):
+        in_noise = sqp.noisy and spacing < COARSE
         clear(sqp.change)
         _add_lagrangian_slope(sqp, sqp.change, -1.0)
-        differentiate(run, sqp, spacing)
+        if in_noise:
+            differentiate_in_noise(run, sqp)
+        else:
+            differentiate(run, sqp, spacing)
         _add_lagrangian_slope(sqp, sqp.change, 1.0)
         aim(run, sqp, band, 2e-16, 0.0)
         if age == 0:
             start_afresh(run, sqp, radius)
+        elif length > 0.0 and in_noise and drowns_curvature(sqp):
+            _lengthen_steps(sqp)
         elif length > 0.0:
             _update_curvature(sqp, age == 1)
         promised = _steer(run, sqp)
-        hopeless = hopeless + 1 if sqp.hasty and promised < 1e-4 * merit_gain(run, sqp, sqp.best) else 0
+        if sqp.looks_again and 1e-6 < sqp.f_price * math.sqrt(dot(sqp.slope, sqp.slope)) < 1e-3:
+            sqp.looks_again = False  # steep slopes at the start may have hidden a faint noise
+            measure_noise(run, sqp)
+        hopeless = hopeless + 1 if sqp.hasty and promised < HOPELESS * merit_gain(run, sqp, sqp.best) else 0
         if hopeless == 3:
             break
-        length, age = _line_search(run, sqp, promised, max(0.01 * spacing, 0.1 * FINEST)), age + 1
+        age, shortest, has_stalled = age + 1, max(0.01 * spacing, 0.1 * FINEST), False
+        if sqp.corrections or sqp.noisy:
+            length = projected_search(run, sqp, promised, shortest)
+        else:
+            length = _line_search(run, sqp, promised, shortest)
+
         if spacing >= COARSE:
             if length < 0.1 * spacing:
                 spacing = 0.25 * spacing if 0.25 * spacing >= COARSE else FINE
+        elif in_noise:
+            has_gained = sqp.gain > 4.0 * noise_of_sum(sqp, sqp.weight)
+            failures, travelled = (0, travelled + length) if has_gained else (failures + 1, travelled)
+            has_stalled = failures >= STALLS
+            if failures == 2 or not 0.1 * sqp.measured_f <= abs(sqp.here.f[0]) <= 10.0 * sqp.measured_f:
+                measure_noise(run, sqp)  # rounding errors grow and shrink with the values
         elif length > 0.0:
             # Differences narrow with the steps, so that their error, or a kink, stays small beside them.
             spacing, failures, travelled = min(max(1e-4 * length, _narrowest_spacing(sqp)), FINE), 0, travelled + length
         elif failures == 0 and spacing > _narrowest_spacing(sqp):
             spacing, failures = max(0.01 * spacing, _narrowest_spacing(sqp)), 1
-        elif travelled > 100.0 * FINE:
-            age, failures, travelled, radius, spacing = 0, 0, 0.0, min(radius, 1e-3), FINE
         else:
-            break
+            has_stalled = True
+        if has_stalled:
+            if not (_zoom(run, sqp) or travelled > 100.0 * FINE):
+                break
+            age, failures, travelled, radius, spacing = 0, 0, 0.0, min(radius, 1e-3), FINE
     if sqp.qp.m > 0 and sqp.f_price > 0.0 and sqp.here.v[0] > 0.0:
         _step_inside(run, sqp, band)
     replace(pop, i, sqp.here, 0)
