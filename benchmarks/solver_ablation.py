@@ -12,20 +12,21 @@ from typing import Any
 
 import cdelab
 from benchmarks.solver_awkward import AWKWARD
-from benchmarks.solver_scores import cells
+from benchmarks.solver_scores import HARD_REAL_PROBLEMS, cells
 from benchmarks.solver_tables import save
 from cdelab.analysis.scores import cec2026_points, rank_by_median, summarise, superiority
 from cdelab.experiments.selection import Column
 
 WITHOUT = {
-    "descent": False, "push": False, "stencil": 1e-8, "sweeps": 0, "kicks": 0, "dives": 0, "coarse": 0, "hasty": False,
-    "evolution": False, "push_share": 0, "finish": 0,
+    "descent": False, "push": False, "stencil": 1e-8, "survey": 0, "signal": 0, "corrections": 0, "reach": 0,
+    "sweeps": 0, "dives": 0, "swaps": 0, "restarts": 0, "kicks": 0, "reward": 0, "optima": 1, "growth": 1, "coarse": 0,
+    "hasty": False, "lead": 1, "evolution": False, "push_share": 0, "plateaus": False, "finish": 0,
 }  # fmt: skip
 GROUPS: dict[str, dict[str, Any]] = {
-    "cec2017": {"suite": "cec2017", "dims": 30, "instance": 100, "max_evals": 200_000},
-    "cec2010": {"suite": "cec2010", "dims": 10, "instance": 100, "max_evals": 200_000},
-    "cec2006": {"suite": "cec2006", "max_evals": 200_000},
-    "awkward": {"problems": AWKWARD, "max_evals": 20_000},
+    "cec2017": {"suite": "cec2017", "dims": 10, "instance": 100, "max_evals": 120_000},
+    "cec2006": {"suite": "cec2006", "max_evals": 50_000},
+    "cec2020": {"suite": "cec2020", "problems": HARD_REAL_PROBLEMS},
+    "awkward": {"problems": AWKWARD, "max_evals": 8000},
 }
 
 

@@ -1,4 +1,4 @@
-"""Relay against SciPy's differential_evolution and pymoo's DE and ISRES, all at their defaults.
+"""Relay against SLSQP with restarts, and against SciPy's differential_evolution and pymoo's DE and ISRES.
 
 python -m benchmarks.solver_peers [--runs 25] [--peer-runs 25]
 
@@ -27,6 +27,7 @@ import cdelab
 import cec2006
 from benchmarks.designs import DESIGNS
 from benchmarks.measure import Evaluations
+from benchmarks.solver_rivals import BudgetSpent, restarted
 from benchmarks.solver_scores import show
 from benchmarks.solver_tables import FOLDER, save
 from cdelab.analysis.scores import rank_by_means, summarise
@@ -34,10 +35,6 @@ from jitcore import Problem
 
 BUDGET, LARGEST_BATCH = 20_000, 1000
 PEER_RUNS = FOLDER / "solver_peer_runs.csv"
-
-
-class BudgetSpent(Exception):
-    pass
 
 
 class Meter:
@@ -97,6 +94,7 @@ def run_pymoo(algorithm: Any, meter: Meter, seed: int) -> None:
 
 
 PEERS: dict[str, Callable[[Meter, int], None]] = {
+    "slsqp": lambda meter, seed: restarted("SLSQP", meter.one, meter.problem.lower, meter.problem.upper, seed),
     "scipy-de": run_scipy,
     "pymoo-de": partial(run_pymoo, DE),
     "pymoo-isres": partial(run_pymoo, ISRES),

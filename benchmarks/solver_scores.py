@@ -1,8 +1,9 @@
-"""Relay on the official instances: against RDE26, against our other algorithms, and against epsilon-DE.
+"""Relay on the official instances: against RDE26, our other algorithms, epsilon-DE and the entrants of CEC2020.
 
 python -m benchmarks.solver_scores rde26 --rival rde26_cec2017_d30.zip
 python -m benchmarks.solver_scores ranking
 python -m benchmarks.solver_scores cec2006
+python -m benchmarks.solver_scores cec2020
 
 Runs are kept in the store under --out, and those that are there already are not made again.
 """
@@ -15,7 +16,9 @@ import numpy as np
 
 import cdelab
 from benchmarks.solver_tables import save
+from cdelab.analysis.cec2020_score import place
 from cdelab.analysis.scores import Point, cec2017_score, cec2026_points, effort, rank_by_means, summarise
+from cdelab.competition.cec2020 import entrant_runs
 from cdelab.competition.cec2026 import read_rival
 from cdelab.experiments.results import Cell, Results
 
@@ -26,6 +29,7 @@ EPSILON_DE = {
     "g09": 23121, "g10": 105234, "g11": 16420, "g12": 4124, "g13": 34738, "g14": 113439, "g15": 84216, "g16": 12986,
     "g17": 98861, "g18": 59153, "g19": 356350, "g21": 135143, "g23": 200765, "g24": 2952,
 }  # fmt: skip
+HARD_REAL_PROBLEMS = "RC03,RC22,RC26,RC44,RC45,RC47"
 
 
 def run(options: argparse.Namespace, algorithms: list[str], **protocol: Any) -> Results:
@@ -70,9 +74,9 @@ def ranking(options: argparse.Namespace) -> None:
             scores, exact = cec2017_score(table), cec2017_score(table, tolerance=0)
             ranks = np.array([rank_by_means(row) for row in table])
             behind = ranks > ranks.min(axis=1, keepdims=True)
-            for place, k in enumerate(np.argsort(scores, kind="stable"), 1):
+            for position, k in enumerate(np.argsort(scores, kind="stable"), 1):
                 lost = " ".join(case.problem for case, lost in zip(results.cases, behind[:, k], strict=True) if lost)
-                rows.append([dim, per_dim * dim, place, names[k], scores[k], exact[k], lost * (names[k] == "relay")])
+                rows.append([dim, per_dim * dim, position, names[k], scores[k], exact[k], lost * (names[k] == "relay")])
     save("ranking", ["dim", "max_evals", "place", "algorithm", "score", "score_without_tolerance", "behind_on"], rows)
 
 
@@ -90,8 +94,25 @@ def against_epsilon_de(options: argparse.Namespace) -> None:
     save("cec2006", ["problem", "success_rate", "mean_evals", "most_evals", "epsilon_de", "ratio", "worst"], rows)
 
 
+def against_the_entrants(options: argparse.Namespace) -> None:
+    results, rows = run(options, ["relay"], suite="cec2020", problems="1-57"), []
+    for case, cell in zip(results.cases, cells(results, "relay"), strict=True):
+        sides = cell, *(entrant_runs(entrant, case.problem) for entrant in ("SASS", "COLSHADE"))
+        ours, *theirs = (summarise(side.fun, side.violation) for side in sides)
+        rows.append([case.problem, ours.feasible_rate, *(show(summary.median) for summary in (ours, *theirs))])
+    save("cec2020", ["problem", "feasible_rate", "median", "sass_median", "colshade_median"], rows)
+    rows = []
+    for levelled in False, True:
+        placing = place(results, "relay", levelled=levelled)
+        best = min(placing.entrants, key=lambda entrant: placing.entrants[entrant].total)
+        rows.append(
+            [levelled, placing.place, f"{placing.score.total:.4f}", best, f"{placing.entrants[best].total:.4f}"]
+        )
+    save("cec2020_place", ["levelled", "place", "score", "best_entrant", "its_score"], rows)
+
+
 def main() -> None:
-    parts = {"rde26": against_rde26, "ranking": ranking, "cec2006": against_epsilon_de}
+    parts = {"rde26": against_rde26, "ranking": ranking, "cec2006": against_epsilon_de, "cec2020": against_the_entrants}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--rival", help="RDE26's runs, in the competition's format")

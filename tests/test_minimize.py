@@ -245,8 +245,9 @@ def test_solve_makes_no_extra_call_and_loses_no_point():
     assert (caught.value.result.fun, caught.value.result.nfev) == (-5, 5)
 
 
-def test_the_largest_problem_runs():
-    result = run(np.sum, [(0, 1)] * 1000, ineq=lambda x: np.full(10_000, -1.0), max_evals=3)
+def test_the_largest_problem_runs_and_is_told_that_it_gets_no_local_search():
+    with pytest.warns(UserWarning, match="1,000 variables with 10,000 constraints .* at most 1,000 are left"):
+        result = cdelab.minimize(np.sum, [(0, 1)] * 1000, ineq=lambda x: np.full(10_000, -1.0), max_evals=3)
     assert result.success and result.g.shape == (10_000,) and result.fun == result.x.sum()
 
 

@@ -1,5 +1,8 @@
 """The default solver on problems that each need one of its parts, and on the faults of real problems."""
 
+import itertools
+import warnings
+
 import numpy as np
 import pytest
 
@@ -7,7 +10,7 @@ import cdelab
 import cec2006
 import cec2017
 from benchmarks.designs import DESIGNS
-from benchmarks.solver_awkward import AWKWARD, VALUES, WEIGHTS
+from benchmarks.solver_awkward import AWKWARD, DISTANCES, VALUES, WEIGHTS, valley
 from cdelab import FunctionProblem
 
 SEEDS = (1, 2, 3)
@@ -61,6 +64,59 @@ def test_an_optimum_on_the_edge_of_an_undefined_region():
 def test_a_problem_with_no_slope_and_badly_scaled_constraints():
     result = cdelab.solve(awkward["staircase"], "relay", 100_000, seed=1)
     assert result.success and result.fun == pytest.approx(1.5, abs=0.1)
+
+
+def test_a_problem_with_no_slope_gets_one_long_leg():
+    sizes = [cdelab.solve(awkward["staircase"], "relay", 60_000, 1, plateaus=on).series["size"] for on in (True, False)]
+    assert np.nanmax(sizes[0]) > 60 > np.nanmax(sizes[1])
+
+
+def test_four_depots_of_forty():
+    best = DISTANCES[list(itertools.combinations(range(40), 4))].min(axis=1).sum(axis=1).min()
+    assert all(cdelab.solve(awkward["four depots"], "relay", 4000, seed).fun <= 1.02 * best for seed in SEEDS)
+
+
+def test_five_channels_of_thirty_under_an_equality():
+    crosstalk = np.triu(np.random.default_rng(3).random((30, 30)), 1)
+    choices = np.array(list(itertools.combinations(range(30), 5)))
+    best = crosstalk[choices[:, :, None], choices[:, None, :]].sum(axis=(1, 2)).min()
+    for seed in SEEDS:
+        five = {"eq": lambda x: x.sum() - 5, "integrality": True, "max_evals": 8000, "seed": seed}
+        result = cdelab.minimize(lambda x: x @ crosstalk @ x, [(0, 1)] * 30, **five)
+        assert result.x.sum() == 5 and result.fun <= 1.02 * best
+
+
+@pytest.mark.parametrize(
+    "blur",
+    [
+        lambda value, rng: float(f"{value:.6g}"),
+        lambda value, rng: np.float32(value),
+        lambda value, rng: value * (1 + 1e-6 * rng.normal()),
+    ],
+    ids=["six digits", "single precision", "noise"],
+)
+def test_blurred_output_is_solved_on_a_small_budget(blur):
+    rng = np.random.default_rng(1)
+
+    def blurred(x):
+        f, g = (values[0] for values in valley(x[:, None]))
+        return blur(f, rng), blur(g + 3, rng) - 3
+
+    for seed in SEEDS:
+        result = cdelab.minimize(blurred, [(-5, 5)] * 10, combined=True, max_evals=1200, seed=seed)
+        f, g = valley(result.x[:, None])
+        assert result.success and g[0] < 2e-5 and f[0] - 11 < 3e-3
+
+
+def test_a_box_far_wider_than_the_solution():
+    assert np.median([cdelab.solve(awkward["vast box"], "relay", 8000, seed).fun for seed in SEEDS]) < 1e-6
+
+
+def test_a_thousand_variables():
+    centre, weights = np.linspace(-1, 1, 1000)[:, None], np.linspace(1, 4, 1000)
+    with warnings.catch_warnings(action="error"):
+        keywords = {"ineq": lambda x: x.sum(axis=0) - 10, "vectorized": True, "max_evals": 20_000, "seed": 1}
+        assert cdelab.minimize(lambda x: weights @ (x - centre) ** 2, [(-5, 5)] * 1000, **keywords).fun < 1e-3
 
 
 @pytest.mark.parametrize("k", [6, 11, 18, 27])

@@ -7,6 +7,7 @@ and fresh ones spend the evaluations that repeated points have saved.
 import math
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from enum import Enum
@@ -24,6 +25,7 @@ from cdelab.user_problem.steering.frames import Frames, Scale
 from cdelab.user_problem.steering.ledger import Ledger, Point
 from cdelab.user_problem.steering.request import Request
 from jitcore import StopFlag
+from jitcore.local.model import MAX_ENTRIES
 from jitcore.run.driver import Driver
 from jitcore.run.parameters import as_record
 from jitcore.run.problem import Array
@@ -118,6 +120,17 @@ class Course:
             self.equalities = Equalities(self.ledger, problem._integer, problem.lower < problem.upper)
             self._limit -= self.equalities.cost * self.equalities.can_refine
         books.watched = bool(self._observer or self.equalities or self.frames.open.any())
+        self._warn_of_size()
+
+    def _warn_of_size(self) -> None:
+        problem, layout = self.problem, self.ledger.layout
+        n, m = int(np.sum(problem.lower < problem.upper)), layout.n_ineq + layout.n_eq
+        if self.request.algorithm.name == "relay" and n * (n + m) > MAX_ENTRIES:
+            warnings.warn(
+                f"{n:,} variables with {m:,} constraints are too many for relay's local search, so the result may be "
+                f"far from the optimum. Combine constraints until at most {MAX_ENTRIES // n - n:,} are left.",
+                stacklevel=2,
+            )
 
     def _limit_time(self, seconds: float, cleanup: ExitStack) -> None:
         if seconds <= 0:
