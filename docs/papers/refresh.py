@@ -27,12 +27,11 @@ PICTURES = {
     "apde-ns": {"figs_6_to_8": "population_size"},
     "armor": {"fig_2_convergence_g10": "g10"},
 }
-# The index shows each paper's own method, and LSHADE44 where its published runs had the full budget.
-HEADLINE = {
-    "aga-pps": {"1": ["AGA-PPS"], "3": ["AGA-PPS"]},
-    "slshade-pps": {"VI": ["SLSHADE-PPS", "AGA-PPS", "LSHADE44"]},
-    "apde-ns": {"III": ["APDE-NS-L", "LSHADE44"], "IV": ["APDE-NS", "LSHADE44"]},
-    "armor": {"II": ["DE1"], "IV": ["DE1"], "VII": ["DE1"]},
+HEADLINE = {  # each paper's own method, by table
+    "aga-pps": {"1": "AGA-PPS", "3": "AGA-PPS"},
+    "slshade-pps": {"VI": "SLSHADE-PPS"},
+    "apde-ns": {"III": "APDE-NS-L", "IV": "APDE-NS"},
+    "armor": {"II": "ECHT-ARMOR-DE1", "IV": "ECHT-ARMOR-DE*", "VII": "ECHT-ARMOR-DE*"},
 }
 
 
@@ -47,11 +46,11 @@ def read_cells(path: Path) -> list[verdicts.Judged]:
 
 def headline_cells() -> list[verdicts.Judged]:
     return [
-        cell._replace(table=f"{paper.upper()} {cell.table}", column=cell.column.replace("DE1", "ECHT-ARMOR-DE"))
+        cell._replace(table=f"{paper.upper()} {cell.table}")
         for paper, tables in HEADLINE.items()
         if (path := DOCS / "cells" / f"{paper}.csv").exists()
         for cell in read_cells(path)
-        if cell.column in tables.get(cell.table, ())
+        if cell.column == tables.get(cell.table)
     ]
 
 
