@@ -84,11 +84,12 @@ def violation(run: Run, C: np.ndarray, v: np.ndarray, tolerance: float, measure:
     (N, m), n_ineq = C.shape, run.n_ineq
     G, total, weights = np.empty(N), np.zeros(N), 0.0
     for k in range(m):
+        for i in range(N):
+            excess = C[i, k] if k < n_ineq else abs(C[i, k]) - tolerance
+            G[i] = excess if (excess > 0) & (v[i] < LARGEST) else 0.0  # eq. 4
         largest = 0.0
         for i in range(N):
-            excess = max(0.0, C[i, k] if k < n_ineq else abs(C[i, k]) - tolerance)  # eq. 4
-            G[i] = excess if v[i] < LARGEST else 0.0
-            largest = max(largest, G[i])
+            largest = G[i] if G[i] > largest else largest  # faster than max, which minds NaN
         if largest > 0:
             weight = 1.0 if measure == PLAIN else 1 / max(m * largest, 1e-150)  # the floor keeps the sums finite
             weights += weight
@@ -348,7 +349,8 @@ def search(run: Run, p: Settings) -> None:
     mu = p.mu
     X = run.rng.uniform(run.lower, run.upper, (4 * mu, run.dim))  # eq. 6; the four populations, one after another
     f, v, C = run.evaluate_with_constraints(X, EXCESS)
-    U, C_pool, table = np.empty(X.shape), np.empty((5 * mu, C.shape[1])), probability_table(mu, p.model)
+    U, table = np.empty(X.shape), probability_table(mu, p.model)
+    C_pool = np.empty((C.shape[1], 5 * mu)).T  # stored by columns, as `violation` reads it
     nearest = p.sharing == NEAREST or (p.sharing == BY_PRESET and p.preset == TEC)
     widest = tolerance = first_tolerance(run, C)
     first_epsilon, t = 0.0, 0
