@@ -4,23 +4,30 @@ python -m benchmarks.solver_scores rde26 --rival rde26_cec2017_d30.zip
 python -m benchmarks.solver_scores ranking
 python -m benchmarks.solver_scores cec2006
 python -m benchmarks.solver_scores cec2020
+python -m benchmarks.solver_scores cost
 
 Runs are kept in the store under --out, and those that are there already are not made again.
 """
 
 import argparse
 import statistics
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import cdelab
+import cec2020
+from benchmarks.costs import BATCH, evaluate_repeatedly
+from benchmarks.measure import nanoseconds, our_run
 from benchmarks.solver_tables import save
 from cdelab.analysis.cec2020_score import place
 from cdelab.analysis.scores import Point, cec2017_score, cec2026_points, effort, rank_by_means, summarise
 from cdelab.competition.cec2020 import entrant_runs
 from cdelab.competition.cec2026 import read_rival
 from cdelab.experiments.results import Cell, Results
+from jitcore import StopFlag
+from jitcore.run.population import Population
 
 # Mean evaluations to success, from Table V of Takahama and Sakai, "Constrained optimization by the epsilon
 # constrained differential evolution with gradient-based mutation and feasible elites", CEC 2006.
@@ -111,8 +118,22 @@ def against_the_entrants(options: argparse.Namespace) -> None:
     save("cec2020_place", ["levelled", "place", "score", "best_entrant", "its_score"], rows)
 
 
+def own_cost(options: argparse.Namespace) -> None:
+    """A whole run less its evaluations at their cheapest, in batches, on the two largest problems of CEC2020."""
+    rows = []
+    for problem in map(cec2020.problem, (35, 36)):
+        x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (BATCH, problem.dim))
+        points = Population.holding(x, problem.n_ineq + problem.n_eq)
+        alone = partial(evaluate_repeatedly, problem.evaluator(StopFlag()), points, 1000)
+        alone()  # compile it
+        cost = nanoseconds({"run": our_run(problem, "relay", problem.max_evals), "alone": alone}, rounds=2)
+        rows.append([problem.name, problem.dim, round(cost["run"]), round(cost["run"] - cost["alone"])])
+    save("cost", ["problem", "dim", "ns_an_evaluation", "own_ns"], rows)
+
+
 def main() -> None:
     parts = {"rde26": against_rde26, "ranking": ranking, "cec2006": against_epsilon_de, "cec2020": against_the_entrants}
+    parts["cost"] = own_cost
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--rival", help="RDE26's runs, in the competition's format")

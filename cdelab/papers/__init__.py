@@ -25,8 +25,8 @@ __all__ = ["NAMES", "reproduce"]
 _PAPERS = {module.PAPER.name: module.PAPER for module in (aga_pps, slshade_pps, apde_ns, armor)}
 NAMES = tuple(_PAPERS)
 
-# The cost of an evaluation with its share of the algorithm, fitted to the four protocols on one AVX-512 core.
-_NANOSECONDS, _NANOSECONDS_PER_DIM = 70, 3.0
+# The cost of an evaluation with its share of the algorithm, on one core of a Zen 3 processor.
+_NANOSECONDS, _NANOSECONDS_PER_DIM = 120, 6.0
 
 
 @any_character()
