@@ -1,7 +1,7 @@
 """Relay on the official instances: against RDE26, our other algorithms, epsilon-DE and the entrants of CEC2020.
 
 python -m benchmarks.solver_scores rde26 --rival rde26_cec2017_d30.zip
-python -m benchmarks.solver_scores ranking
+python -m benchmarks.solver_scores ranking [--algorithms NAME ...] [--dims D ...] [--per-dim EVALUATIONS ...]
 python -m benchmarks.solver_scores cec2006
 python -m benchmarks.solver_scores cec2020
 python -m benchmarks.solver_scores cost
@@ -18,6 +18,7 @@ import numpy as np
 
 import cdelab
 import cec2020
+from benchmarks import release
 from benchmarks.costs import BATCH, evaluate_repeatedly
 from benchmarks.measure import nanoseconds, our_run
 from benchmarks.solver_tables import save
@@ -72,9 +73,9 @@ def against_rde26(options: argparse.Namespace) -> None:
 
 def ranking(options: argparse.Namespace) -> None:
     """Each budget is run on its own, as the algorithms schedule themselves by it."""
-    names, rows = cdelab.algorithm_names(), []
-    for per_dim in (1000, 20_000):
-        for dim in (10, 30, 50):
+    names, rows = options.algorithms, []
+    for per_dim in options.per_dim:
+        for dim in options.dims:
             results = run(options, names, dims=dim, max_evals=per_dim * dim)
             columns = [[summarise(cell.fun, cell.violation) for cell in cells(results, name)] for name in names]
             table = list(zip(*columns, strict=True))
@@ -120,15 +121,16 @@ def against_the_entrants(options: argparse.Namespace) -> None:
 
 def own_cost(options: argparse.Namespace) -> None:
     """A whole run less its evaluations at their cheapest, in batches, on the two largest problems of CEC2020."""
-    rows = []
+    rows, first_relay = [], str(release.checkout() / "algorithms" / "relay.py")
     for problem in map(cec2020.problem, (35, 36)):
         x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (BATCH, problem.dim))
         points = Population.holding(x, problem.n_ineq + problem.n_eq)
         alone = partial(evaluate_repeatedly, problem.evaluator(StopFlag()), points, 1000)
         alone()  # compile it
-        cost = nanoseconds({"run": our_run(problem, "relay", problem.max_evals), "alone": alone}, rounds=2)
-        rows.append([problem.name, problem.dim, round(cost["run"]), round(cost["run"] - cost["alone"])])
-    save("cost", ["problem", "dim", "ns_an_evaluation", "own_ns"], rows)
+        runs = {name: our_run(problem, name, problem.max_evals) for name in ("relay", first_relay)}
+        cost = nanoseconds(runs | {"alone": alone}, rounds=1)
+        rows.append([problem.name, problem.dim, *(round(cost[name] - cost["alone"]) for name in runs)])
+    save("cost", ["problem", "dim", "own_ns", "first_release_own_ns"], rows)
 
 
 def main() -> None:
@@ -137,6 +139,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--rival", help="RDE26's runs, in the competition's format")
+    parser.add_argument("--algorithms", nargs="+", default=cdelab.algorithm_names(), help="for the ranking")
+    parser.add_argument("--dims", nargs="+", type=int, default=[10, 30, 50])
+    parser.add_argument("--per-dim", nargs="+", type=int, default=[1000, 20_000], help="its budgets, over D")
     parser.add_argument("--runs", type=int, default=25)
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--out", default="results")
