@@ -4,7 +4,7 @@ python -m benchmarks.solver_peers [--runs 25] [--peer-runs 25]
 
 The problems are CEC2006 and the designs of docs/minimize.md. Every solver is credited with the best of the first
 20,000 different points that it asks about, whatever it returns, and is given the equalities as |h| <= 1e-4.
-The peers' slow runs are kept in results/solver_peer_runs.csv; delete that file to make them again.
+The peers' slow runs are kept in results/solver_peer_runs.csv, and all of them count; delete it to make them again.
 """
 
 import argparse
@@ -131,7 +131,7 @@ def main() -> None:
         ours = [cdelab.solve(problem, "relay", max_evals=BUDGET, seed=seed) for seed in range(1, options.runs + 1)]
         finals = {"relay": np.array([(result.fun, result.violation) for result in ours]).T}
         for name in PEERS:
-            finals[name] = np.array([theirs[name, problem.name, seed + 1] for seed in range(options.peer_runs)]).T
+            finals[name] = np.array([final for key, final in theirs.items() if key[:2] == (name, problem.name)]).T
         summaries = {name: summarise(*final) for name, final in finals.items()}
         for name, summary in summaries.items():
             f, violation = finals[name]
