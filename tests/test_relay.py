@@ -109,7 +109,8 @@ def test_blurred_output_is_solved_on_a_small_budget(blur):
 
 
 def test_a_box_far_wider_than_the_solution():
-    assert np.median([cdelab.solve(awkward["vast box"], "relay", 8000, seed).fun for seed in SEEDS]) < 1e-6
+    with_it, without = (cdelab.solve(awkward["vast box"], "relay", 3000, 500, reach=reach) for reach in (200, 0))
+    assert with_it.fun < 1e-15 < 1e-9 < without.fun
 
 
 def test_a_thousand_variables():
