@@ -146,7 +146,7 @@ def _legend_layout(labels: list[str], width: float) -> tuple[list[str], int, flo
         return [], 0, 0.0
     handle, spacing = 3.6 * SMALL_TYPE / 72, SMALL_TYPE / 72
     shown = [wrap(label, width - handle) for label in labels]
-    widths = np.array([handle + text_width(label) + spacing for label in shown])
+    widths = np.array([handle + 1.04 * text_width(label) + spacing for label in shown])  # hinted type is wider
     heights = np.array([0.02 + LINE * (1 + label.count("\n")) for label in shown])
     for rows in range(1, len(labels) + 1):
         columns = math.ceil(len(labels) / rows)

@@ -105,7 +105,7 @@ def test_a_bad_tell_changes_nothing():
     x, (f, g, h) = X[0], model(X[0])
     for arguments, words in [
         ((x.round(6), f, g, h), "17 digits"),
-        ((X.T[:, :3], f, g, h), r"x must have shape \(n, 2\)"),
+        ((np.array([x, x, x]).T, f, g, h), r"x must have shape \(n, 2\)"),
         ((x, [f, f], g, h), r"f must have shape \(1,\)"),
         ((x, f, g), "n_eq is 1; it is missing"),
         ((x, f, [True, False], h), "True or False"),

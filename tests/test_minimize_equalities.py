@@ -63,6 +63,11 @@ def test_the_units_of_an_equality_do_not_matter(unit):
     assert result.success and result.fun == pytest.approx(-(2**0.5), rel=1e-6) and abs(sphere(result.x) - 1) < 1e-11
 
 
+def test_the_last_evaluations_do_not_trade_an_exact_answer_for_the_edge_of_the_band():
+    results = [run(eq=lambda x: 1e12 * line(x), max_evals=600, seed=seed) for seed in range(1, 13)]
+    assert max(abs(line(result.x)) for result in results) < 1e-12
+
+
 @pytest.mark.parametrize("high", [1e-6, 1])
 def test_small_variables(high):
     assert run(bounds=[(0, high)] * 2, eq=lambda x: x.sum() - 1e-6).x == pytest.approx([5e-7] * 2, rel=1e-3)

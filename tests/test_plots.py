@@ -131,7 +131,7 @@ def check_size_and_type(figure, wanted_width):
     assert width == wanted_width and height <= 9.001
     texts = visible_texts(figure)
     assert min(text.get_fontsize() for text, _ in texts) >= 7
-    assert all(0 <= box.x0 and box.x1 <= width and 0 <= box.y0 and box.y1 <= height for _, box in texts)
+    assert [t for t, box in texts if not (0 <= box.x0 and box.x1 <= width and 0 <= box.y0 and box.y1 <= height)] == []
     boxes = np.array([box.padded(-0.01).extents for _, box in texts])
     overlap = (boxes[:, None, :2] < boxes[None, :, 2:]).all(axis=2)
     assert [(texts[i][0], texts[j][0]) for i, j in np.argwhere(np.triu(overlap & overlap.T, 1))] == []

@@ -149,6 +149,7 @@ class Course:
         self._spend_savings(self._limit)
         if self.equalities and not self.stop.raised:
             self.equalities.refine(self._frame, self._sizes(), even_if_infeasible=True, may_rescale=True)
+            self.equalities.settle()
             self._spend_savings(self.request.max_evals)
 
     def _stage(self, scale: Scale, start: Array, end: int) -> None:

@@ -42,12 +42,17 @@ class Equalities:
         self._exact: Point | None = None
         self._floor = math.inf  # a feasible f below this is more than the band can explain
         self._refined = np.zeros(0)
+        self._is_settled = False
 
     def answer(self) -> Point:
         """The best point on h = 0, unless the search has since found a better place."""
-        if self._exact and self.ledger.books.f >= self._floor and self._miss(self._exact) <= USEFUL:
-            return self._exact
-        return self.ledger.best()
+        best = self.ledger.best()
+        is_displaced = best.f < self._floor and not (self._is_settled and self._miss(best) > GOOD)
+        return self._exact if self._exact and not is_displaced and self._miss(self._exact) <= USEFUL else best
+
+    def settle(self) -> None:
+        """No refinement will follow, so from now on an exact answer gives way only to another exact one."""
+        self._is_settled = self.answer() is self._exact
 
     def _miss(self, point: Point) -> float:
         """The largest share of its tolerance that an equality uses; infinite if the point is no answer at all."""
