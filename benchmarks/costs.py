@@ -3,28 +3,17 @@
 import statistics
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 
 import cec2017
 from benchmarks import release, scalar_cec2017
-from benchmarks.measure import Work, nanoseconds, our_run, table
-from jitcore import StopFlag, njit
-from jitcore.compiler.calls import call_kernel
-from jitcore.run.evaluator import Evaluator
-from jitcore.run.population import Population
+from benchmarks.measure import Work, evaluations_alone, nanoseconds, our_run, table
+from cdelab.solving.timing import BATCH
 from jitcore.suites.formula import SuiteProblem
 
-BATCH, BATCHES = 200, 1000
+BATCHES = 1000
 PLAIN = "plain scalar evaluator"
-
-
-@njit
-def evaluate_repeatedly(evaluator: Evaluator, pop: Population, batches: int) -> int:
-    for _ in range(batches):
-        call_kernel(evaluator.kernel, evaluator, pop, pop.size)
-    return batches * pop.size
 
 
 def evaluators(k: int, problem: SuiteProblem) -> dict[str, Work]:
@@ -37,10 +26,9 @@ def evaluators(k: int, problem: SuiteProblem) -> dict[str, Work]:
         scalar_cec2017.evaluate(k, x, problem.shift, M, f, c)
         return len(x)
 
-    ours = partial(evaluate_repeatedly, problem.evaluator(StopFlag()), Population.holding(x[:BATCH], m))
-    plain(), ours(1)
+    plain()
     np.testing.assert_allclose(np.column_stack([f, c]), np.column_stack(problem.evaluate(x)), rtol=1e-7, atol=1e-5)
-    return {"evaluations alone": partial(ours, BATCHES), PLAIN: plain}
+    return {"evaluations alone": evaluations_alone(problem, x[:BATCH], BATCHES), PLAIN: plain}
 
 
 def report() -> str:

@@ -7,12 +7,8 @@ import numpy as np
 
 import cec2020
 from benchmarks import scalar_cec2020
-from benchmarks.costs import evaluate_repeatedly
-from benchmarks.measure import nanoseconds, table
-from jitcore import StopFlag
-from jitcore.run.population import Population
-
-BATCH = 200
+from benchmarks.measure import evaluations_alone, nanoseconds, table
+from cdelab.solving.timing import BATCH
 
 
 def costs(name: str) -> tuple[float, float, float]:
@@ -30,11 +26,11 @@ def costs(name: str) -> tuple[float, float, float]:
             evaluate(x, f, c)
         return batches * BATCH
 
-    batch, single = Population.holding(x, m), Population.holding(x[[f.argmin()]], m)
-    repeat = partial(evaluate_repeatedly, problem.evaluator(StopFlag()))
-    repeat(single, 1)
     repeats = 100 if problem.dim < 15 and name not in ("RC24", "RC27") else 3
-    works = {"batch": partial(repeat, batch, 4 * repeats), "single": partial(repeat, single, 100 * repeats)}
+    works = {
+        "batch": evaluations_alone(problem, x, 4 * repeats),
+        "single": evaluations_alone(problem, x[[f.argmin()]], 100 * repeats),
+    }
     return tuple(nanoseconds(works | {"plain": partial(plain, repeats)}, rounds=5).values())
 
 

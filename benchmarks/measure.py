@@ -8,6 +8,7 @@ import numpy as np
 
 from cdelab.solving import registry
 from cdelab.solving.solver import run_once
+from cdelab.solving.timing import _evaluate_repeatedly
 from jitcore import Problem, StopFlag
 from jitcore.run.population import Population
 from jitcore.run.problem import Array, _evaluate
@@ -48,6 +49,19 @@ def our_run(problem: Problem, name: str, max_evals: int, **parameters: object) -
     settings = algorithm.settings(**parameters)
     run_once(problem, algorithm, settings, 1, seed=1)
     return lambda: run_once(problem, algorithm, settings, max_evals, seed=1).nfev
+
+
+def evaluations_alone(problem: Problem, points: Array, batches: int) -> Work:
+    """The bare evaluator on the same batch of points again and again, compiled beforehand."""
+    pop = Population.holding(points, problem.n_ineq + problem.n_eq)
+    evaluator = problem.evaluator(StopFlag())
+    _evaluate_repeatedly(evaluator, pop, 1)
+
+    def work() -> int:
+        _evaluate_repeatedly(evaluator, pop, batches)
+        return batches * len(points)
+
+    return work
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

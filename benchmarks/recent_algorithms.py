@@ -19,15 +19,13 @@ from scipy.stats import binom
 
 import cdelab
 import cec2017
-from benchmarks.costs import BATCH, evaluate_repeatedly
-from benchmarks.measure import nanoseconds, our_run, table
+from benchmarks.measure import evaluations_alone, nanoseconds, our_run, table
 from cdelab.analysis import scores, stats
 from cdelab.analysis.cec2020_score import FEWEST_DIGITS
 from cdelab.competition import read_rival
 from cdelab.competition.cec2020 import entrant_runs
 from cdelab.experiments.results import Case, Cell
-from jitcore import StopFlag
-from jitcore.run.population import Population
+from cdelab.solving.timing import BATCH
 
 HERE = Path(__file__).resolve().parent
 TIMED, TIMED_BUDGET = ("rde26", "cl-srde", "colshade", "sass", "eps-mag-es"), 50_000
@@ -166,9 +164,7 @@ def costs(given: argparse.Namespace) -> Rows:
         problem, work = cec2017.problem(k, 30, "official"), {}
         x = np.random.default_rng(k).uniform(problem.lower, problem.upper, (BATCH, problem.dim))
         for label, size in ("evaluator, one point at a time", 1), (f"evaluator, batches of {BATCH}", BATCH):
-            points = Population.holding(x[:size], problem.n_ineq + problem.n_eq)
-            work[label] = partial(evaluate_repeatedly, problem.evaluator(StopFlag()), points, TIMED_BUDGET // size)
-            evaluate_repeatedly(problem.evaluator(StopFlag()), points, 1)  # compile it
+            work[label] = evaluations_alone(problem, x[:size], TIMED_BUDGET // size)
         found.append(nanoseconds(work | {name: our_run(problem, name, TIMED_BUDGET) for name in TIMED}, rounds=1))
     by_label = {label: [cost[label] for cost in found] for label in found[0]}
     rows = [(label, *(f"{of(ns):.0f}" for of in (geometric_mean, min, max))) for label, ns in by_label.items()]

@@ -11,7 +11,6 @@ Runs are kept in the store under --out, and those that are there already are not
 
 import argparse
 import statistics
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,16 +18,14 @@ import numpy as np
 import cdelab
 import cec2020
 from benchmarks import release
-from benchmarks.costs import BATCH, evaluate_repeatedly
-from benchmarks.measure import nanoseconds, our_run
+from benchmarks.measure import evaluations_alone, nanoseconds, our_run
 from benchmarks.solver_tables import save
 from cdelab.analysis.cec2020_score import place
 from cdelab.analysis.scores import Point, cec2017_score, cec2026_points, effort, rank_by_means, summarise
 from cdelab.competition.cec2020 import entrant_runs
 from cdelab.competition.cec2026 import read_rival
 from cdelab.experiments.results import Cell, Results
-from jitcore import StopFlag
-from jitcore.run.population import Population
+from cdelab.solving.timing import BATCH
 
 # Mean evaluations to success, from Table V of Takahama and Sakai, "Constrained optimization by the epsilon
 # constrained differential evolution with gradient-based mutation and feasible elites", CEC 2006.
@@ -124,11 +121,8 @@ def own_cost(options: argparse.Namespace) -> None:
     rows, first_relay = [], str(release.checkout() / "algorithms" / "relay.py")
     for problem in map(cec2020.problem, (35, 36)):
         x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (BATCH, problem.dim))
-        points = Population.holding(x, problem.n_ineq + problem.n_eq)
-        alone = partial(evaluate_repeatedly, problem.evaluator(StopFlag()), points, 1000)
-        alone()  # compile it
         runs = {name: our_run(problem, name, problem.max_evals) for name in ("relay", first_relay)}
-        cost = nanoseconds(runs | {"alone": alone}, rounds=1)
+        cost = nanoseconds(runs | {"alone": evaluations_alone(problem, x, 1000)}, rounds=1)
         rows.append([problem.name, problem.dim, *(round(cost[name] - cost["alone"]) for name in runs)])
     save("cost", ["problem", "dim", "own_ns", "first_release_own_ns"], rows)
 
