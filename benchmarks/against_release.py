@@ -4,6 +4,8 @@ import re
 import shutil
 import statistics
 import tempfile
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import release
@@ -50,8 +52,8 @@ def runs_report() -> str:
     return table(("algorithm", "small problems", "CEC2017, D = 30"), rows)
 
 
-def waits(root: Path) -> dict[str, tuple[float, float]]:
-    """Seconds and peak MB of each command, in a copy of the project with its own compile cache."""
+def waits(root: Path) -> Iterator[tuple[str, tuple[float, float]]]:
+    """Each command in turn with its seconds and peak MB, in a copy of the project with its own compile cache."""
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch) / "copy"
         shutil.copytree(root, copy, ignore=shutil.ignore_patterns(".*", "results", "build", "docs", "tests"))
@@ -67,20 +69,25 @@ def waits(root: Path) -> dict[str, tuple[float, float]]:
             return step(*single)
 
         single = ("run_all.py", "--algorithms", "slshade-pps", "--problems", "12", "--runs", "1", "--out", "single")
-        return {
-            "the default run, from a cold cache": step("run_all.py"),
-            "the same again, with nothing changed": step("run_all.py"),
-            "`--list`": step("run_all.py", "--list"),
-            "one run by `solve`": step("-c", "import cdelab, cec2017; cdelab.solve(cec2017.problem(12), 'ude')"),
-            "one run by `run_all.py`, with its report": step(*single),
-            "the same after an edit to the algorithm": min(map(after_an_edit, (3, 4, 5))),
-        }
+        yield "the default run, from a cold cache", step("run_all.py")
+        for _ in range(3):
+            yield "the same again, with nothing changed", step("run_all.py")
+        for elite in 3, 4, 5:
+            yield "`--list`", step("run_all.py", "--list")
+            yield "one run by `solve`", step("-c", "import cdelab, cec2017; cdelab.solve(cec2017.problem(12), 'ude')")
+            shutil.rmtree(copy / "single", ignore_errors=True)
+            yield "one run by `run_all.py`, with its report", step(*single)
+            yield "the same after an edit to the algorithm", after_an_edit(elite)
 
 
 def waits_report() -> str:
-    then, now = waits(release.checkout()), waits(release.ROOT)
-    rows = [
-        (what, f"{seconds:.1f}", f"{megabytes:.0f}", f"{then[what][0]:.1f}", f"{seconds / then[what][0]:.2f}")
-        for what, (seconds, megabytes) in now.items()
-    ]
+    """The two versions take turns, and the best of three rounds counts. The cold run is made once."""
+    then, now = defaultdict(list), defaultdict(list)
+    for (what, before), (_, after) in zip(waits(release.checkout()), waits(release.ROOT), strict=True):
+        then[what].append(before)
+        now[what].append(after)
+    rows = []
+    for what in now:
+        (seconds, megabytes), (released, _) = min(now[what]), min(then[what])
+        rows.append((what, f"{seconds:.1f}", f"{megabytes:.0f}", f"{released:.1f}", f"{seconds / released:.2f}"))
     return table(("command", "seconds", "peak MB", "first release, seconds", "ratio"), rows)

@@ -63,7 +63,12 @@ def our_runs(name: str, suite: str, given: argparse.Namespace) -> dict[Case, Cel
 
 def rounded(cell: Cell) -> Cell:
     """To the digits that all authors print, so that their rounding decides nothing."""
-    return Cell.from_arrays(*([float(f"{x:.{FEWEST_DIGITS}g}") for x in row] for row in (cell.fun, cell.violation)))
+
+    def as_printed(x: float) -> float:
+        # Most print one digit more, and 2994.42447 must end where its print, 2994.4245, does.
+        return float(f"{float(f'{x:.{FEWEST_DIGITS + 1}g}'):.{FEWEST_DIGITS}g}")
+
+    return Cell.from_arrays(*(list(map(as_printed, row)) for row in (cell.fun, cell.violation)))
 
 
 def described(whose: str, cell: Cell) -> dict[str, object]:
