@@ -66,7 +66,7 @@ def draw(panels: dict[str, dict[str, float]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs-2017", type=int, default=25)
-    parser.add_argument("--runs-2020", type=int, default=3)
+    parser.add_argument("--runs-2020", type=int, default=7)
     parser.add_argument("--out", default="results")
     given = parser.parse_args()
     shared = {"algorithms": "all", "out": given.out, "report": False}
