@@ -182,6 +182,7 @@ class Results:
         self.columns: list[str] = []
         self.cases: list[Case] = list(cases)
         self.failures: list[Failure] = []
+        self.notes: list[str] = []  # warnings about the runs, as whole sentences; the report shows them at its top
         # By column: "algorithm", "source" (its name or path), "parameters" and "code_version". A rival has no entry.
         self.provenance: dict[str, dict[str, Any]] = {}
         self._cells: dict[str, dict[Case, Cell]] = {}
@@ -222,5 +223,6 @@ class Results:
             cells = {case: self.cell(column, case) for case in part.cases}
             part.add_column(column, {case: cell for case, cell in cells.items() if cell is not None})
         part.failures = [f for f in self.failures if f.column in part.columns and f.case in part.cases]
+        part.notes = list(self.notes)
         part.provenance = {column: facts for column, facts in self.provenance.items() if column in part.columns}
         return part

@@ -63,6 +63,8 @@ def write_outputs(
             galleries = [gallery for c in compared for gallery in _order_figures(c, Figures(c, folder, styles))]
 
             headline, details = cec2020_tables.write(results, folder)
+            for text in results.notes:
+                report.paragraph(text, warning=True)
             report.section("Ranking")
             for table in [*headline, *rankings]:
                 report.table(table, folder.table(table))
