@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from jitcore import LARGEST, UNDEFINED, Parameter, Run, Settings, best_first, inlined, njit, other, power
-from jitcore.local.solver import COARSE, FINE, Point, Solver, new_solver
+from jitcore.local.solver import COARSE, FINE, EvaluatedPoint, LocalSolver, new_solver
 
 TITLE = "Relay"
 PARAMETERS = (
@@ -105,7 +105,7 @@ def new_memory(run: Run, p: Settings) -> Memory:
 
 
 @njit
-def sweep(run: Run, solver: Solver, x: np.ndarray) -> None:
+def sweep(run: Run, solver: LocalSolver, x: np.ndarray) -> None:
     """Move one coordinate of x at a time to the least Lagrangian on its whole range.
 
     The multipliers of the last local search price the constraints, so a move may break one and leave the repair to
@@ -144,13 +144,13 @@ def kick(run: Run, x: np.ndarray, least: float) -> float:
 
 
 @njit
-def is_like(point: Point, f: float, v: float) -> bool:
+def is_like(point: EvaluatedPoint, f: float, v: float) -> bool:
     """Whether these values seem to be those of the same local optimum."""
     return abs(point.v - v) <= ALIKE * v and abs(point.f - f) <= ALIKE * abs(f) + 1e-12
 
 
 @njit
-def remember(memory: Memory, point: Point) -> None:
+def remember(memory: Memory, point: EvaluatedPoint) -> None:
     """Keep the best local optima: a point competes with its like if there is one, and else with the worst."""
     X, f, v, _, _ = memory
     slot = best_first(v, f, len(f))[-1]
@@ -162,7 +162,7 @@ def remember(memory: Memory, point: Point) -> None:
 
 
 @njit
-def hop(run: Run, p: Settings, solver: Solver, memory: Memory, move: int) -> None:
+def hop(run: Run, p: Settings, solver: LocalSolver, memory: Memory, move: int) -> None:
     """Make one of the five moves, and search from there."""
     rng, evals, radius, spacing = run.rng, SHORT_SEARCH * (run.dim + 1), NEAR, FINE
     (X, f, v, _, least), x, kicked = memory, solver.best().x, 0
@@ -197,7 +197,7 @@ def draw_move(run: Run, odds: np.ndarray) -> int:
 
 
 @njit
-def hop_around(run: Run, p: Settings, solver: Solver, memory: Memory, end: int, patience: int) -> None:
+def hop_around(run: Run, p: Settings, solver: LocalSolver, memory: Memory, end: int, patience: int) -> None:
     """Hop until evaluation `end`, or until `patience` evaluations bring nothing."""
     gained, odds = run.evals, memory[3]
     move = SWEEP if p.sweeps > 0 else draw_move(run, odds)
@@ -282,7 +282,7 @@ def current_to_pbest(
 
 
 @njit
-def evolve(run: Run, p: Settings, solver: Solver, evals: int, push_share: float, finishing: bool) -> np.ndarray:
+def evolve(run: Run, p: Settings, solver: LocalSolver, evals: int, push_share: float, finishing: bool) -> np.ndarray:
     """One leg, whose population shrinks to a fifth. Returns its best last member."""
     rng, start, first = run.rng, run.evals, min(max(int(p.size * math.sqrt(evals)), MIN_SIZE), MAX_SIZE)
     N, X, best = first, random_points(run, first), solver.best().x
@@ -331,7 +331,7 @@ def evolve(run: Run, p: Settings, solver: Solver, evals: int, push_share: float,
 
 
 @njit
-def open_run(run: Run, p: Settings, solver: Solver) -> None:
+def open_run(run: Run, p: Settings, solver: LocalSolver) -> None:
     """Local searches from three kinds of start. The first point of a run is the caller's own, if there is one."""
     evals = LONG_SEARCH * (run.dim + 1)
     solver.evaluate(random_points(run, 1))
@@ -349,7 +349,7 @@ def open_run(run: Run, p: Settings, solver: Solver) -> None:
 
 
 @njit
-def has_no_slope(run: Run, solver: Solver) -> bool:
+def has_no_slope(run: Run, solver: LocalSolver) -> bool:
     """Whether a short move changes nothing, at each of three random points."""
     for _ in range(3):
         X = random_points(run, 2)

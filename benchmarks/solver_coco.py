@@ -21,7 +21,7 @@ import cocoex
 import numpy as np
 
 import cdelab
-from benchmarks.solver_rivals import BudgetSpent, restarted
+from benchmarks.solver_rivals import OutOfEvaluations, restarted
 from benchmarks.solver_tables import FOLDER, save
 
 DIM = 10
@@ -40,7 +40,7 @@ SETTINGS: dict[str, tuple[int, Blur]] = {
 }
 
 
-class Meter:
+class CocoEvaluator:
     """Gives a solver the blurred values, pays for each new point, and keeps the true f of the best feasible one."""
 
     def __init__(self, problem: Any, setting: str, seed: int) -> None:
@@ -52,7 +52,7 @@ class Meter:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         if (key := x.tobytes()) not in self.seen:
             if len(self.seen) == self.budget:
-                raise BudgetSpent
+                raise OutOfEvaluations
             values = np.empty(1 + self.problem.number_of_constraints)
             values[0], values[1:] = self.problem(x), self.problem.constraint(x)
             if values[0] < self.best and values[1:].max() <= 0:
@@ -61,7 +61,7 @@ class Meter:
         return self.seen[key]
 
 
-def run_relay(meter: Meter, seed: int, **keywords: Any) -> None:
+def run_relay(meter: CocoEvaluator, seed: int, **keywords: Any) -> None:
     def both(x: np.ndarray) -> tuple[float, np.ndarray]:
         values = meter(x)
         return values[0], values[1:]
@@ -70,7 +70,7 @@ def run_relay(meter: Meter, seed: int, **keywords: Any) -> None:
     cdelab.minimize(both, bounds, combined=True, x0=meter.start, max_evals=meter.budget, seed=seed, **keywords)
 
 
-def run_pycma(meter: Meter, seed: int) -> None:
+def run_pycma(meter: CocoEvaluator, seed: int) -> None:
     """CMA-ES on pycma's augmented Lagrangian, started again with twice the population whenever it stops."""
     for restart in range(20):
         fitness = cma.ConstrainedFitnessAL(lambda x: meter(x)[0], lambda x: meter(x)[1:], logging=0, archives=())
@@ -82,11 +82,11 @@ def run_pycma(meter: Meter, seed: int) -> None:
             fitness.update(strategy)
 
 
-def run_scipy(method: str) -> Callable[[Meter, int], None]:
+def run_scipy(method: str) -> Callable[[CocoEvaluator, int], None]:
     return lambda meter, seed: restarted(method, meter, meter.lower, meter.upper, seed, meter.start)
 
 
-SOLVERS: dict[str, Callable[[Meter, int], None]] = {
+SOLVERS: dict[str, Callable[[CocoEvaluator, int], None]] = {
     "relay": run_relay,
     "slsqp": run_scipy("SLSQP"),
     "pycma": run_pycma,
@@ -101,14 +101,16 @@ def optimum(problem: Any) -> float:
         return float(problem(np.loadtxt("._bbob_problem_best_parameter.txt")))
 
 
-def scores(solver: Callable[[Meter, int], None], setting: str, instances: str) -> Iterator[tuple[int, int, float]]:
+def scores(
+    solver: Callable[[CocoEvaluator, int], None], setting: str, instances: str
+) -> Iterator[tuple[int, int, float]]:
     """The function's number, the instance and the share of the targets reached, for each problem."""
     odd = ",".join(map(str, range(1, 54, 2)))
     for problem in cocoex.Suite(
         "bbob-constrained", f"instances:{instances}", f"dimensions:{DIM} function_indices:{odd}"
     ):
-        meter = Meter(problem, setting, problem.id_instance)
-        with suppress(BudgetSpent), warnings.catch_warnings(action="ignore"):
+        meter = CocoEvaluator(problem, setting, problem.id_instance)
+        with suppress(OutOfEvaluations), warnings.catch_warnings(action="ignore"):
             solver(meter, problem.id_instance)
         yield problem.id_function, problem.id_instance, float(np.mean(meter.best - optimum(problem) <= TARGETS))
 

@@ -27,7 +27,7 @@ import cdelab
 import cec2006
 from benchmarks.designs import DESIGNS
 from benchmarks.measure import Evaluations
-from benchmarks.solver_rivals import BudgetSpent, restarted
+from benchmarks.solver_rivals import OutOfEvaluations, restarted
 from benchmarks.solver_scores import show
 from benchmarks.solver_tables import FOLDER, save
 from cdelab.analysis.scores import rank_by_means, summarise
@@ -37,7 +37,7 @@ BUDGET, LARGEST_BATCH = 20_000, 1000
 PEER_RUNS = FOLDER / "solver_peer_runs.csv"
 
 
-class Meter:
+class BudgetedProblem:
     """Stands between a peer and the problem, and keeps the different points that it asks about."""
 
     def __init__(self, problem: Problem) -> None:
@@ -54,7 +54,7 @@ class Meter:
         rows[np.isnan(rows)] = math.inf
         for x, row in zip(points, rows, strict=True):
             if len(self.seen) == BUDGET:
-                raise BudgetSpent
+                raise OutOfEvaluations
             self.seen[x.tobytes()] = row
         return rows
 
@@ -71,7 +71,7 @@ class Meter:
         return float(f[first]), float(violation[first])
 
 
-def run_scipy(meter: Meter, seed: int) -> None:
+def run_scipy(meter: BudgetedProblem, seed: int) -> None:
     problem = meter.problem
     differential_evolution(
         lambda x: meter.one(x)[0],
@@ -82,7 +82,7 @@ def run_scipy(meter: Meter, seed: int) -> None:
     )
 
 
-def run_pymoo(algorithm: Any, meter: Meter, seed: int) -> None:
+def run_pymoo(algorithm: Any, meter: BudgetedProblem, seed: int) -> None:
     class Metered(pymoo.core.problem.Problem):
         def _evaluate(self, x: np.ndarray, out: dict[str, np.ndarray], *_: object, **__: object) -> None:
             rows = meter.many(x)
@@ -93,7 +93,7 @@ def run_pymoo(algorithm: Any, meter: Meter, seed: int) -> None:
     pymoo.optimize.minimize(theirs, algorithm(), ("n_eval", BUDGET), seed=seed)
 
 
-PEERS: dict[str, Callable[[Meter, int], None]] = {
+PEERS: dict[str, Callable[[BudgetedProblem, int], None]] = {
     "slsqp": lambda meter, seed: restarted("SLSQP", meter.one, meter.problem.lower, meter.problem.upper, seed),
     "scipy-de": run_scipy,
     "pymoo-de": partial(run_pymoo, DE),
@@ -112,8 +112,8 @@ def peer_runs(problems: list[Problem], runs: int) -> dict[tuple[str, str, int], 
             for problem in problems:
                 for name, solver in PEERS.items():
                     if (key := (name, problem.name, seed)) not in done:
-                        meter = Meter(problem)
-                        with suppress(BudgetSpent), warnings.catch_warnings(action="ignore"):
+                        meter = BudgetedProblem(problem)
+                        with suppress(OutOfEvaluations), warnings.catch_warnings(action="ignore"):
                             solver(meter, seed)
                         done[key] = meter.best()
                         csv.writer(file, lineterminator="\n").writerow([*key, *done[key]])

@@ -9,7 +9,7 @@ MOST_STARTS = 20_000  # ends a search whose starts lead to no new points
 OPTIONS = {"SLSQP": {"maxiter": 1000, "ftol": 1e-12}, "COBYQA": {"final_tr_radius": 1e-10}}
 
 
-class BudgetSpent(Exception):
+class OutOfEvaluations(Exception):
     """Ends a peer's run."""
 
 

@@ -4,7 +4,6 @@ python -m benchmarks.solver_scores rde26 --rival rde26_cec2017_d30.zip
 python -m benchmarks.solver_scores ranking [--algorithms NAME ...] [--dims D ...] [--per-dim EVALUATIONS ...]
 python -m benchmarks.solver_scores cec2006
 python -m benchmarks.solver_scores cec2020
-python -m benchmarks.solver_scores cost
 
 Runs are kept in the store under --out, and those that are there already are not made again.
 """
@@ -16,16 +15,12 @@ from typing import Any
 import numpy as np
 
 import cdelab
-import cec2020
-from benchmarks import release
-from benchmarks.measure import evaluations_alone, nanoseconds, our_run
 from benchmarks.solver_tables import save
 from cdelab.analysis.cec2020_score import place
 from cdelab.analysis.scores import Point, cec2017_score, cec2026_points, effort, rank_by_means, summarise
 from cdelab.competition.cec2020 import entrant_runs
 from cdelab.competition.cec2026 import read_rival
 from cdelab.experiments.results import Cell, Results
-from cdelab.solving.timing import BATCH
 
 # Mean evaluations to success, from Table V of Takahama and Sakai, "Constrained optimization by the epsilon
 # constrained differential evolution with gradient-based mutation and feasible elites", CEC 2006.
@@ -116,20 +111,8 @@ def against_the_entrants(options: argparse.Namespace) -> None:
     save("cec2020_place", ["levelled", "place", "score", "best_entrant", "its_score"], rows)
 
 
-def own_cost(options: argparse.Namespace) -> None:
-    """A whole run less its evaluations at their cheapest, in batches, on the two largest problems of CEC2020."""
-    rows, first_relay = [], str(release.checkout() / "algorithms" / "relay.py")
-    for problem in map(cec2020.problem, (35, 36)):
-        x = np.random.default_rng(1).uniform(problem.lower, problem.upper, (BATCH, problem.dim))
-        runs = {name: our_run(problem, name, problem.max_evals) for name in ("relay", first_relay)}
-        cost = nanoseconds(runs | {"alone": evaluations_alone(problem, x, 1000)}, rounds=1)
-        rows.append([problem.name, problem.dim, *(round(cost[name] - cost["alone"]) for name in runs)])
-    save("cost", ["problem", "dim", "own_ns", "first_release_own_ns"], rows)
-
-
 def main() -> None:
     parts = {"rde26": against_rde26, "ranking": ranking, "cec2006": against_epsilon_de, "cec2020": against_the_entrants}
-    parts["cost"] = own_cost
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--rival", help="RDE26's runs, in the competition's format")

@@ -10,7 +10,7 @@ from jitcore.compiler.cache import inlined
 from jitcore.compiler.compact import compact
 from jitcore.compiler.structs import Floats, Integers, Matrix, Struct, maker
 from jitcore.local.linalg import add_multiple, clear, dot, set_multiple
-from jitcore.local.qp import COLD, HOT, WARM, Program, new_program, solve_program
+from jitcore.local.qp import COLD, HOT, WARM, QuadraticProgram, new_program, solve_program
 from jitcore.run.population import UNDEFINED, Population, copy_point, replace
 from jitcore.run.ranking import precedes
 from jitcore.run.state import Run, evaluate, floats, integers, matrix, new_population
@@ -36,7 +36,7 @@ class Sqp(Struct):
     multipliers: Floats
     measure: int
     last: int  # the evaluation at which this search must end
-    qp: Program  # its rows are the constraints' slopes, and its root is the BFGS estimate
+    qp: QuadraticProgram  # its rows are the constraints' slopes, and its root is the BFGS estimate
     here: Population  # the current point
     kept: Population  # the line search's choice so far
     probe: Population
@@ -46,20 +46,20 @@ class Sqp(Struct):
     weight: Floats  # of each constraint in the merit function
     values: Floats  # the constraints, as the quadratic program is to take them at d = 0
     step: Floats
-    force: Floats  # the Hessian times the step
-    bend: Floats  # the line search follows t * step + t^2 * bend
-    bend_force: Floats
+    hessian_step: Floats  # the Hessian times the step
+    correction: Floats  # the line search follows t * step + t^2 * correction
+    hessian_correction: Floats
     move: Floats
     change: Floats  # in the Lagrangian's gradient
-    # What `Solver.extend` adds to the textbook method. All is 0 without it.
+    # What `LocalSolver.extend` adds to the textbook method. All is 0 without it.
     is_warm: bool  # each quadratic program starts from the last
     start: int  # of the next one
     corrections: int  # the most for one trial point of projection.py's line search
     gain: float  # in merit, by that search
     reach: float  # a variable's width counts as at most this many times its size
     signal: float  # second differences are to be this many times the noise
-    doubt: int  # how many more measurements must find no noise before they stop
-    looks_again: bool  # for noise, the first time that the slope has fallen far
+    noise_checks_left: int  # how many more measurements must find no noise before they stop
+    rechecks_noise: bool  # the first time that the slope has fallen far
     noisy: bool
     noise: Floats  # the standard deviation of each constraint, and then of f
     measured_f: float  # |f| where that was measured
@@ -86,8 +86,8 @@ def new_work_space(run: Run, measure: int, with_integers: bool) -> Sqp:
     sqp.best.f[0] = sqp.best.v[0] = math.inf
     sqp.probe, sqp.multipliers = new_population(run, 2 * n), floats(run, m)
     sqp.target, sqp.weight, sqp.values = floats(run, m), floats(run, m), floats(run, m)
-    sqp.slope, sqp.step, sqp.force, sqp.move = floats(run, n), floats(run, n), floats(run, n), floats(run, n)
-    sqp.bend, sqp.bend_force, sqp.change = floats(run, n), floats(run, n), floats(run, n)
+    sqp.slope, sqp.step, sqp.hessian_step, sqp.move = floats(run, n), floats(run, n), floats(run, n), floats(run, n)
+    sqp.correction, sqp.hessian_correction, sqp.change = floats(run, n), floats(run, n), floats(run, n)
     sqp.noise, sqp.samples, sqp.spacings = floats(run, m + 1), matrix(run, m + 1, SAMPLES), floats(run, n)
     sqp.heights, sqp.tried = floats(run, m + 1), floats(run, REMEMBERED * with_integers)
     for i in range(n):

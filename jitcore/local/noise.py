@@ -17,7 +17,7 @@ from jitcore.run.population import LARGEST, copy_point
 from jitcore.run.state import Run
 
 NODES = (0.0, 1.0, 2.37, 3.19, 4.73, 5.41, 6.91, 8.03)  # uneven, or the rounding errors along a line could be equal
-GLANCE = 4  # nodes that suffice to show that there is no noise
+FIRST_NODES = 4  # nodes that suffice to show that there is no noise
 SMOOTH = 1e-12  # noise is none if a move this long changes the value as much
 WIDEST = 0.02  # difference
 UNKNOWN = -1.0
@@ -28,8 +28,8 @@ def _sample(run: Run, sqp: Sqp, gap: float, first: int, last: int) -> bool:
     """How each constraint, and then f, differs from the current point at these nodes of the line."""
     m = len(sqp.noise) - 1
     for i in range(first, last):
-        set_multiple(sqp.bend_force, gap * NODES[i], sqp.bend)
-        if not try_move(run, sqp, sqp.bend_force):
+        set_multiple(sqp.hessian_correction, gap * NODES[i], sqp.correction)
+        if not try_move(run, sqp, sqp.hessian_correction):
             return False
         sqp.samples[m, i] = sqp.probe.f[0] - sqp.here.f[0]
         for k in range(m):
@@ -61,21 +61,21 @@ def measure_noise(run: Run, sqp: Sqp) -> None:
     for i in range(len(sqp.free)):
         j = sqp.free[i]
         inwards = run.lower[j] + run.upper[j] - 2.0 * sqp.here.x[0, j]
-        sqp.bend[i] = math.copysign(0.3 + 0.7 * uniform(run.rng), inwards)
+        sqp.correction[i] = math.copysign(0.3 + 0.7 * uniform(run.rng), inwards)
     for k in range(m + 1):
         noise[k] = UNKNOWN
     for widening in range(5):  # rounded values change only along a line that is long enough
-        if not _sample(run, sqp, gap, 1, GLANCE):
+        if not _sample(run, sqp, gap, 1, FIRST_NODES):
             break
-        count, unknown = GLANCE, 0
+        count, unknown = FIRST_NODES, 0
         for k in range(m + 1):
             values = sqp.samples[k]
             if noise[k] == UNKNOWN:
-                noise[k] = _roughness(values, GLANCE)
+                noise[k] = _roughness(values, FIRST_NODES)
                 if 0.0 <= noise[k] <= SMOOTH * abs(values[3]) / (gap * NODES[3]):
                     noise[k] = 0.0
                 elif noise[k] > 0.0:
-                    count = SAMPLES if count == SAMPLES or _sample(run, sqp, gap, GLANCE, SAMPLES) else GLANCE
+                    count = SAMPLES if count == SAMPLES or _sample(run, sqp, gap, FIRST_NODES, SAMPLES) else FIRST_NODES
                     noise[k] = _roughness(values, count)
             unknown += noise[k] == UNKNOWN
         if unknown == 0 or (widening == 3 and noise[m] == 0.0):  # beside a smooth f, wider steps are no rounding
@@ -85,7 +85,7 @@ def measure_noise(run: Run, sqp: Sqp) -> None:
     for k in range(m + 1):
         noise[k] = max(noise[k], 0.0)
         sqp.noisy |= noise[k] > 0.0
-    sqp.doubt = 2 if sqp.noisy else sqp.doubt - is_known
+    sqp.noise_checks_left = 2 if sqp.noisy else sqp.noise_checks_left - is_known
 
 
 @compact
@@ -143,4 +143,4 @@ def drowns_curvature(sqp: Sqp) -> bool:
     for i in range(len(sqp.move)):
         squares += (sqp.move[i] / sqp.spacings[i]) ** 2
     error = 2.0 * noise_of_sum(sqp, sqp.multipliers) * math.sqrt(squares)
-    return max(dot(sqp.move, sqp.force), abs(dot(sqp.move, sqp.change))) < error
+    return max(dot(sqp.move, sqp.hessian_step), abs(dot(sqp.move, sqp.change))) < error

@@ -32,7 +32,7 @@ def _find_correction(run: Run, sqp: Sqp, t: float) -> float:
 
 @compact
 def _add_correction(sqp: Sqp, is_first: bool) -> None:
-    """Add qp.normal to sqp.bend. The slopes are those of another point, so a secant step mends it (Anderson)."""
+    """Add qp.normal to sqp.correction. The slopes are those of another point, so a secant step mends it (Anderson)."""
     needed, before, last_change = sqp.qp.normal, sqp.qp.shift, sqp.qp.direction
     share = 0.0
     if not is_first:
@@ -41,7 +41,7 @@ def _add_correction(sqp: Sqp, is_first: bool) -> None:
         add_multiple(last_change, -1.0, before)
     set_multiple(last_change, share, needed if is_first else last_change)
     add_multiple(last_change, 1.0, needed)
-    add_multiple(sqp.bend, 1.0, last_change)
+    add_multiple(sqp.correction, 1.0, last_change)
     set_multiple(before, 1.0, needed)
 
 
@@ -49,29 +49,29 @@ def _add_correction(sqp: Sqp, is_first: bool) -> None:
 def _set_move(sqp: Sqp, t: float) -> None:
     set_multiple(sqp.move, t, sqp.step)
     for i in range(sqp.qp.count):
-        if sqp.bend[i] != 0.0:
-            add_multiple(sqp.move, sqp.bend[i], sqp.qp.basis[i])
+        if sqp.correction[i] != 0.0:
+            add_multiple(sqp.move, sqp.correction[i], sqp.qp.basis[i])
 
 
 @compact
-def _set_force(sqp: Sqp, t: float) -> None:
+def _set_hessian_step(sqp: Sqp, t: float) -> None:
     """The Hessian times the move. For the correction, that is a combination of the active normals."""
     qp = sqp.qp
-    set_multiple(sqp.force, t, sqp.force)
+    set_multiple(sqp.hessian_step, t, sqp.hessian_step)
     for i in range(qp.count - 1, -1, -1):
-        k, amount = qp.active[i] // 2, sqp.bend[i] / qp.triangle[i, i]
-        add_multiple(sqp.bend, -amount, qp.triangle[i])
+        k, amount = qp.active[i] // 2, sqp.correction[i] / qp.triangle[i, i]
+        add_multiple(sqp.correction, -amount, qp.triangle[i])
         if k < qp.m:
-            add_multiple(sqp.force, qp.sign[qp.active[i]] * amount, qp.rows[k])
+            add_multiple(sqp.hessian_step, qp.sign[qp.active[i]] * amount, qp.rows[k])
         else:
-            sqp.force[k - qp.m] += qp.sign[qp.active[i]] * amount
+            sqp.hessian_step[k - qp.m] += qp.sign[qp.active[i]] * amount
 
 
 @compact
 def _try_length(run: Run, sqp: Sqp, t: float, enough: float) -> float:
     """The best gain of t times the step and its corrections. If it is `enough`, that point is kept."""
     best = -math.inf
-    clear(sqp.bend)
+    clear(sqp.correction)
     for corrections in range(sqp.corrections + 1):
         _set_move(sqp, t)
         is_near = dot(sqp.move, sqp.move) <= 4.0 * t * t * dot(sqp.step, sqp.step)
@@ -80,7 +80,7 @@ def _try_length(run: Run, sqp: Sqp, t: float, enough: float) -> float:
         gain = merit_gain(run, sqp, sqp.probe)
         if gain > max(best, enough):
             replace(sqp.kept, 0, sqp.probe, 0)
-            set_multiple(sqp.bend_force, 1.0, sqp.bend)
+            set_multiple(sqp.hessian_correction, 1.0, sqp.correction)
         if corrections > 1 and not gain > best:
             break
         best, hoped = max(best, gain), gain + _find_correction(run, sqp, t)
@@ -118,7 +118,7 @@ def projected_search(run: Run, sqp: Sqp, promised: float, shortest: float) -> fl
     if taken == 0.0:
         return 0.0
     replace(sqp.here, 0, sqp.kept, 0)
-    set_multiple(sqp.bend, 1.0, sqp.bend_force)
+    set_multiple(sqp.correction, 1.0, sqp.hessian_correction)
     _set_move(sqp, taken)
-    _set_force(sqp, taken)
+    _set_hessian_step(sqp, taken)
     return taken * length

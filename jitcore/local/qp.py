@@ -23,7 +23,7 @@ WARM = 1  # or from the last one's active sides,
 HOT = 2  # or from its factors too, which needs the same rows and root
 
 
-class Program(Struct):
+class QuadraticProgram(Struct):
     """Minimise gradient.d + d.B.d / 2 + the sum of price[k] * (distance of rows[k].d from its limits).
 
     Row k has two sides: the upper limit limit[2k] and the lower limit limit[2k + 1], either of which may be infinite.
@@ -54,11 +54,12 @@ class Program(Struct):
     shift: Floats
 
 
-_make_program = maker(Program)
+Program = QuadraticProgram  # its released name
+_make_program = maker(QuadraticProgram)
 
 
 @compact
-def new_program(run: Run, m: int, n: int) -> Program:
+def new_program(run: Run, m: int, n: int) -> QuadraticProgram:
     """Room for m rows and n variables."""
     qp = _make_program(run.arena)
     qp.m, qp.rows, qp.price = m, matrix(run, m, n), floats(run, m)
@@ -72,7 +73,7 @@ def new_program(run: Run, m: int, n: int) -> Program:
 
 
 @compact
-def _list_blocks(qp: Program) -> None:
+def _list_blocks(qp: QuadraticProgram) -> None:
     """In a large problem most constraints depend on few variables."""
     count = 0
     for k in range(qp.m):
@@ -86,7 +87,7 @@ def _list_blocks(qp: Program) -> None:
 
 
 @compact
-def _most_violated(qp: Program) -> tuple[int, float]:
+def _most_violated(qp: QuadraticProgram) -> tuple[int, float]:
     """The inactive side that d is farthest beyond, and by how much; -1 if there is none."""
     m, d, length, is_active, sign, limit = qp.m, qp.d, qp.length, qp.is_active, qp.sign, qp.limit
     worst, worst_excess, distance = -1, 0.0, ROUNDING * math.sqrt(dot(d, d))
@@ -101,7 +102,7 @@ def _most_violated(qp: Program) -> tuple[int, float]:
 
 
 @compact
-def _find_direction(qp: Program, side: int, count: int) -> float:
+def _find_direction(qp: QuadraticProgram, side: int, count: int) -> float:
     """Put this side's normal into the basis, and find the direction in which d falls as its multiplier rises.
 
     Returns the rate at which its excess falls, which is 0 if the side depends on the active ones.
@@ -125,7 +126,7 @@ def _find_direction(qp: Program, side: int, count: int) -> float:
 
 
 @compact
-def _find_shift(qp: Program, count: int) -> None:
+def _find_shift(qp: QuadraticProgram, count: int) -> None:
     """Write qp.normal as a combination of the active normals: their multipliers fall by these amounts."""
     shift, triangle = qp.shift, qp.triangle
     set_multiple(shift, 1.0, qp.normal)
@@ -136,7 +137,7 @@ def _find_shift(qp: Program, count: int) -> None:
 
 
 @compact
-def _activate(qp: Program, side: int, count: int, free: float) -> None:
+def _activate(qp: QuadraticProgram, side: int, count: int, free: float) -> None:
     """Reflect the free part of the basis (Householder) so that one of its rows carries the new normal."""
     normal, diagonal = qp.normal, -math.copysign(math.sqrt(free), qp.normal[count])
     add_multiple(qp.direction, -diagonal, qp.basis[count])
@@ -151,7 +152,7 @@ def _activate(qp: Program, side: int, count: int, free: float) -> None:
 
 
 @compact
-def _release(qp: Program, position: int, count: int) -> None:
+def _release(qp: QuadraticProgram, position: int, count: int) -> None:
     """Take a side out of the active set, and restore the triangle by Givens rotations."""
     r, basis = qp.triangle, qp.basis
     qp.is_active[qp.active[position] // 2] = 0
@@ -167,12 +168,12 @@ def _release(qp: Program, position: int, count: int) -> None:
 
 
 @inlined
-def _headroom(qp: Program, side: int) -> float:
+def _headroom(qp: QuadraticProgram, side: int) -> float:
     return qp.price[side // 2] - qp.dual[side] if side < 2 * qp.m else math.inf
 
 
 @compact
-def _factorise(qp: Program) -> None:
+def _factorise(qp: QuadraticProgram) -> None:
     """Take in new rows and a new root. The active sides stay so, unless they have come to depend on one another."""
     for k in range(qp.m + len(qp.d)):
         qp.length[k], qp.is_active[k] = math.sqrt(dot(qp.rows[k], qp.rows[k])) if k < qp.m else 1.0, 0
@@ -189,7 +190,7 @@ def _factorise(qp: Program) -> None:
 
 
 @compact
-def _hold_active_sides(qp: Program) -> None:
+def _hold_active_sides(qp: QuadraticProgram) -> None:
     """Find d, and the multipliers in qp.shift, if the active sides hold exactly and the reversed ones are paid for."""
     slope, y = qp.direction, qp.shift  # y is d in the basis
     set_multiple(slope, 1.0, qp.gradient)
@@ -211,7 +212,7 @@ def _hold_active_sides(qp: Program) -> None:
 
 
 @compact
-def _settle(qp: Program) -> None:
+def _settle(qp: QuadraticProgram) -> None:
     """Drop active sides until all multipliers are in range, as the method needs them to be at its start."""
     attempt, has_changed = 0, True
     while has_changed:
@@ -234,7 +235,7 @@ def _settle(qp: Program) -> None:
 
 
 @compact
-def solve_program(qp: Program, start: int = COLD) -> None:
+def solve_program(qp: QuadraticProgram, start: int = COLD) -> None:
     """Fill qp.d and qp.multipliers. `start` is COLD, WARM or HOT."""
     m, n, dual, shift = qp.m, len(qp.d), qp.dual, qp.shift
     for k in range(m + n):
@@ -291,7 +292,7 @@ def solve_program(qp: Program, start: int = COLD) -> None:
 
 
 @compact
-def breaks_a_row(qp: Program) -> bool:
+def breaks_a_row(qp: QuadraticProgram) -> bool:
     """Whether the solution pays some row's full price rather than keep it."""
     for k in range(qp.m):
         if abs(qp.multipliers[k]) > 0.999 * qp.price[k]:

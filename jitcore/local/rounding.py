@@ -49,7 +49,7 @@ def rounded_step(run: Run, sqp: Sqp, point: Population, radius: float) -> None:
     differentiate(run, sqp, FINE)
     aim(run, sqp, run.tolerance, 0.0, 0.0)
     start_afresh(run, sqp, 100.0 * radius)  # with the low price below, only a hopeless constraint is broken
-    solve_for_step(run, sqp, 0.01 * sqp.f_price, sqp.force)
+    solve_for_step(run, sqp, 0.01 * sqp.f_price, sqp.hessian_step)
     for fixed in range(n):
         i = _pick_fractional(run, sqp)
         if i < 0:

@@ -19,10 +19,10 @@ from jitcore.run.population import UNDEFINED, Population
 from jitcore.run.record import MEAN
 from jitcore.run.state import Run, new_population
 
-__all__ = ["COARSE", "FINE", "Point", "Solver", "new_solver"]
+__all__ = ["COARSE", "FINE", "EvaluatedPoint", "LocalSolver", "Point", "Solver", "new_solver"]
 
 
-class Point(NamedTuple):
+class EvaluatedPoint(NamedTuple):
     """An evaluated point. If the budget did not pay for it, f and v are infinite."""
 
     x: np.ndarray
@@ -31,7 +31,7 @@ class Point(NamedTuple):
     c: np.ndarray  # the constraint values: every g, then every h
 
 
-class Solver(Struct):
+class LocalSolver(Struct):
     """Made by `new_solver(run)`. It pays for every point that it sees, and remembers the best."""
 
     run: Run
@@ -48,11 +48,11 @@ class Solver(Struct):
         A variable's width counts as `reach` times its size at most.
         """
         sqp = self.sqp
-        sqp.signal, sqp.doubt, sqp.looks_again = signal, int(signal > 0), signal > 0
+        sqp.signal, sqp.noise_checks_left, sqp.rechecks_noise = signal, int(signal > 0), signal > 0
         sqp.corrections, sqp.reach, sqp.is_warm = corrections, reach, True
 
     @method("solver")
-    def best(self) -> Point:
+    def best(self) -> EvaluatedPoint:
         """The best point that any of these methods has evaluated."""
         return _as_point(self.sqp.best)
 
@@ -73,7 +73,7 @@ class Solver(Struct):
     @method("solver", x=KEYS, max_evals=WHOLE, radius=NUMBER, spacing=NUMBER, band=NUMBER, hasty=NUMBER)
     def descend(
         self, x: Any, max_evals: int, radius: float = 0.1, spacing: float = FINE, band: float = 0.0, hasty: bool = False
-    ) -> Point:
+    ) -> EvaluatedPoint:
         """The point at which a local search from x ends. `local_search` explains the arguments.
 
         A hasty search gives up when it is settling at a point worse than the best.
@@ -100,18 +100,19 @@ class Solver(Struct):
         return _as_point(self.point).x
 
 
-_make_solver = maker(Solver)
+Point, Solver = EvaluatedPoint, LocalSolver  # the names in users' copies of relay.py
+_make_solver = maker(LocalSolver)
 
 
 @by_type
 def new_solver(run: Any) -> Any:
     """A solver for any number of searches in this run."""
     if isinstance(run, Run):  # the caller is uncompiled; else `run` is only a type
-        solver = Solver()
+        solver = LocalSolver()
         _prepared(solver, run)
         return solver
 
-    def when_compiled(run: Run) -> Solver:
+    def when_compiled(run: Run) -> LocalSolver:
         solver = _make_solver(run.arena)
         _prepared(solver, run)
         return solver
@@ -120,34 +121,34 @@ def new_solver(run: Any) -> Any:
 
 
 @separately
-def _prepare(solver: Solver, run: Run) -> None:
+def _prepare(solver: LocalSolver, run: Run) -> None:
     solver.run, solver.sqp, solver.point = run, new_sqp(run, MEAN), new_population(run, 1)
     solver.mixed = new_work_space(run, MEAN, True) if run.has_integers else solver.sqp
     solver.mixed.best = solver.sqp.best
 
 
 @njit
-def _prepared(solver: Solver, run: Run) -> None:
+def _prepared(solver: LocalSolver, run: Run) -> None:
     _prepare(solver, run)
 
 
 @njit
-def _as_point(pop: Population) -> Point:
+def _as_point(pop: Population) -> EvaluatedPoint:
     x, c = np.empty(pop.x.shape[1]), np.empty(len(pop.c))
     for j in range(len(x)):
         x[j] = pop.x[0, j]
     for k in range(len(c)):
         c[k] = pop.c[k, 0]
-    return Point(x, pop.f[0], pop.v[0], c)
+    return EvaluatedPoint(x, pop.f[0], pop.v[0], c)
 
 
 @separately
-def _remember_batch(solver: Solver) -> None:
+def _remember_batch(solver: LocalSolver) -> None:
     remember_best(solver.sqp, solver.run.batch)
 
 
 @separately
-def _price_batch(solver: Solver, f: Floats, v: Floats) -> None:
+def _price_batch(solver: LocalSolver, f: Floats, v: Floats) -> None:
     sqp, batch = solver.sqp, solver.run.batch
     for i in range(batch.size if sqp.f_price > 0.0 else 0):
         if v[i] < UNDEFINED:
@@ -157,7 +158,7 @@ def _price_batch(solver: Solver, f: Floats, v: Floats) -> None:
 
 
 @compact
-def _start_at(solver: Solver, x: Strided) -> None:
+def _start_at(solver: LocalSolver, x: Strided) -> None:
     run, point = solver.run, solver.point
     if len(x) != run.dim:
         raise ValueError("solver: x must have run.dim coordinates")
@@ -168,25 +169,27 @@ def _start_at(solver: Solver, x: Strided) -> None:
 
 
 @separately
-def _survey(solver: Solver, x: Strided, evals: int) -> None:
+def _survey(solver: LocalSolver, x: Strided, evals: int) -> None:
     _start_at(solver, x)
     follow_trend(solver.run, solver.sqp, solver.point, evals - 1)
 
 
 @separately
-def _swap(solver: Solver, x: Strided, evals: int, forced: int) -> None:
+def _swap(solver: LocalSolver, x: Strided, evals: int, forced: int) -> None:
     _start_at(solver, x)
     swap_search(solver.run, solver.mixed, solver.point, evals - 1, forced)
 
 
 @separately
-def _descend(solver: Solver, x: Strided, evals: int, radius: float, spacing: float, band: float, hasty: bool) -> None:
+def _descend(
+    solver: LocalSolver, x: Strided, evals: int, radius: float, spacing: float, band: float, hasty: bool
+) -> None:
     _start_at(solver, x)
     solver.sqp.hasty = hasty
     local_search(solver.run, solver.sqp, solver.point, 0, evals - 1, radius, spacing, band)
 
 
 @separately
-def _dive(solver: Solver, x: Strided, radius: float) -> None:
+def _dive(solver: LocalSolver, x: Strided, radius: float) -> None:
     _start_at(solver, x)
     rounded_step(solver.run, solver.mixed, solver.point, radius)

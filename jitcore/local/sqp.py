@@ -3,7 +3,7 @@
 Start at `local_search`. Each iteration solves an l1-penalised quadratic program (Fletcher), lowers the objective's
 price while it stands in the way of feasibility (the steering of Byrd, Nocedal and Waltz), searches along the step
 with a second-order correction, and makes Powell's damped BFGS update. Integer variables, and those with equal
-bounds, keep their values. `Solver.extend` adds the parts in noise.py and projection.py, `_zoom`,
+bounds, keep their values. `LocalSolver.extend` adds the parts in noise.py and projection.py, `_narrow_widths`,
 and warm starts of the quadratic programs.
 """
 
@@ -71,16 +71,16 @@ def _steer(run: Run, sqp: Sqp) -> float:
     """
     qp, attainable = sqp.qp, 0.0
     for attempt in range(5):
-        solve_for_step(run, sqp, sqp.f_price, sqp.force)
+        solve_for_step(run, sqp, sqp.f_price, sqp.hessian_step)
         if not breaks_a_row(qp) or attempt == 4:
             break
         relief = predicted_relief(run, sqp, qp.price)
         if attempt == 0:
-            solve_for_step(run, sqp, 0.0, sqp.force)
+            solve_for_step(run, sqp, 0.0, sqp.hessian_step)
             attainable = predicted_relief(run, sqp, qp.price)
         if relief >= 0.5 * attainable:
             if attempt == 0:
-                solve_for_step(run, sqp, sqp.f_price, sqp.force)
+                solve_for_step(run, sqp, sqp.f_price, sqp.hessian_step)
             break
         sqp.f_price *= 0.3
     for k in range(qp.m):
@@ -91,15 +91,15 @@ def _steer(run: Run, sqp: Sqp) -> float:
 
 
 @compact
-def _bend_step(run: Run, sqp: Sqp) -> bool:
+def _correct_step(run: Run, sqp: Sqp) -> bool:
     """The second-order correction: solve again, less the constraints' curvature as probe 0 showed it."""
     for k in range(sqp.qp.m):
         sqp.values[k] = sqp.probe.c[k, 0] - dot(sqp.qp.rows[k], sqp.step)
-    solve_for_step(run, sqp, sqp.f_price, sqp.bend_force)
-    add_multiple(sqp.bend_force, -1.0, sqp.force)
-    set_multiple(sqp.bend, 1.0, sqp.qp.d)
-    add_multiple(sqp.bend, -1.0, sqp.step)
-    return 0.0 < dot(sqp.bend, sqp.bend) < dot(sqp.step, sqp.step)
+    solve_for_step(run, sqp, sqp.f_price, sqp.hessian_correction)
+    add_multiple(sqp.hessian_correction, -1.0, sqp.hessian_step)
+    set_multiple(sqp.correction, 1.0, sqp.qp.d)
+    add_multiple(sqp.correction, -1.0, sqp.step)
+    return 0.0 < dot(sqp.correction, sqp.correction) < dot(sqp.step, sqp.step)
 
 
 @compact
@@ -109,21 +109,21 @@ def _line_search(run: Run, sqp: Sqp, promised: float, shortest: float) -> float:
     Goldstein's conditions also refuse a step that gains nearly all that the slopes promise. The step taken thus
     passes the next bend or kink, which is what BFGS must see to work on non-smooth functions (Lewis and Overton).
     """
-    t, taken, too_long, may_bend, bent = 1.0, 0.0, math.inf, sqp.qp.m > 0, False
+    t, taken, too_long, may_correct, corrected = 1.0, 0.0, math.inf, sqp.qp.m > 0, False
     length, rounding = math.sqrt(dot(sqp.step, sqp.step)), 1e-15 * sqp.f_price * abs(sqp.here.f[0])
     while t * promised > rounding and shortest < t * length < math.inf and may_spend(run, sqp, 1):
         set_multiple(sqp.move, t, sqp.step)
-        if bent:
-            add_multiple(sqp.move, t * t, sqp.bend)
+        if corrected:
+            add_multiple(sqp.move, t * t, sqp.correction)
         gain = merit_gain(run, sqp, sqp.probe) if try_move(run, sqp, sqp.move) else -math.inf
-        if may_bend:
-            may_bend, bent = False, -math.inf < gain < 0.3 * promised and _bend_step(run, sqp)
-            if bent:
+        if may_correct:
+            may_correct, corrected = False, -math.inf < gain < 0.3 * promised and _correct_step(run, sqp)
+            if corrected:
                 continue
         if gain > 1e-4 * t * promised:
             taken = t
             replace(sqp.kept, 0, sqp.probe, 0)
-            if gain < 0.7 * t * promised or (too_long == math.inf and (bent or 2.0 * t > longest_multiple(sqp))):
+            if gain < 0.7 * t * promised or (too_long == math.inf and (corrected or 2.0 * t > longest_multiple(sqp))):
                 break
         else:
             too_long = t
@@ -134,17 +134,17 @@ def _line_search(run: Run, sqp: Sqp, promised: float, shortest: float) -> float:
         return 0.0
     replace(sqp.here, 0, sqp.kept, 0)
     set_multiple(sqp.move, taken, sqp.step)
-    set_multiple(sqp.force, taken, sqp.force)
-    if bent:
-        add_multiple(sqp.move, taken * taken, sqp.bend)
-        add_multiple(sqp.force, taken * taken, sqp.bend_force)
+    set_multiple(sqp.hessian_step, taken, sqp.hessian_step)
+    if corrected:
+        add_multiple(sqp.move, taken * taken, sqp.correction)
+        add_multiple(sqp.hessian_step, taken * taken, sqp.hessian_correction)
     return taken * length
 
 
 @compact
 def _update_curvature(sqp: Sqp, first: bool) -> None:
     """The damped BFGS update, in the product form of Brodlie, Gourlay and Greenstadt, which stays positive."""
-    root, v, expected, seen = sqp.qp.root, sqp.change, dot(sqp.move, sqp.force), dot(sqp.move, sqp.change)
+    root, v, expected, seen = sqp.qp.root, sqp.change, dot(sqp.move, sqp.hessian_step), dot(sqp.move, sqp.change)
     if not (0.0 < expected < LARGEST and abs(seen) < LARGEST):
         return
     stretch = 1.0  # of the whole inverse Hessian: BFGS alone is slow to unlearn too much curvature (Al-Baali)
@@ -154,7 +154,7 @@ def _update_curvature(sqp: Sqp, first: bool) -> None:
     trust = 1.0 if seen >= 0.2 * expected else 0.8 * expected / (expected - seen)
     seen = trust * seen + (1.0 - trust) * expected
     set_multiple(v, trust / seen, v)
-    add_multiple(v, ((1.0 - trust) / seen - 1.0 / (math.sqrt(seen) * math.sqrt(expected))) / stretch, sqp.force)
+    add_multiple(v, ((1.0 - trust) / seen - 1.0 / (math.sqrt(seen) * math.sqrt(expected))) / stretch, sqp.hessian_step)
     for i in range(len(root)):
         add_multiple(root[i], -dot(v, root[i]), sqp.move)
         set_multiple(root[i], math.sqrt(stretch), root[i])
@@ -167,7 +167,7 @@ def _lengthen_steps(sqp: Sqp) -> None:
 
 
 @compact
-def _zoom(run: Run, sqp: Sqp) -> bool:
+def _narrow_widths(run: Run, sqp: Sqp) -> bool:
     """Where the box is far wider than the variable is large, count less of it. True if some width falls tenfold."""
     has_fallen = False
     for i in range(len(sqp.free) if sqp.reach > 0.0 else 0):
@@ -189,7 +189,7 @@ def _step_inside(run: Run, sqp: Sqp, band: float) -> None:
     set_multiple(sqp.weight, 1.0, sqp.qp.price)
     for _ in range(RESERVE):
         aim(run, sqp, band, rounding, distance)
-        solve_for_step(run, sqp, 0.0, sqp.force)
+        solve_for_step(run, sqp, 0.0, sqp.hessian_step)
         length = math.sqrt(dot(sqp.qp.d, sqp.qp.d))
         if not 0.0 < length < math.inf:
             break
@@ -218,8 +218,8 @@ def local_search(
     if n == 0 or not abs(pop.f[i]) < LARGEST:
         return
     replace(sqp.here, 0, pop, i)
-    _zoom(run, sqp)
-    if sqp.doubt > 0:
+    _narrow_widths(run, sqp)
+    if sqp.noise_checks_left > 0:
         measure_noise(run, sqp)
     age, travelled = 0, math.inf  # iterations and distance since the last fresh start
     failures, hopeless, length = 0, 0, 0.0
@@ -240,8 +240,8 @@ def local_search(
         elif length > 0.0:
             _update_curvature(sqp, age == 1)
         promised = _steer(run, sqp)
-        if sqp.looks_again and 1e-6 < sqp.f_price * math.sqrt(dot(sqp.slope, sqp.slope)) < 1e-3:
-            sqp.looks_again = False  # steep slopes at the start may have hidden a faint noise
+        if sqp.rechecks_noise and 1e-6 < sqp.f_price * math.sqrt(dot(sqp.slope, sqp.slope)) < 1e-3:
+            sqp.rechecks_noise = False  # steep slopes at the start may have hidden a faint noise
             measure_noise(run, sqp)
         hopeless = hopeless + 1 if sqp.hasty and promised < HOPELESS * merit_gain(run, sqp, sqp.best) else 0
         if hopeless == 3:
@@ -269,7 +269,7 @@ def local_search(
         else:
             has_stalled = True
         if has_stalled:
-            if not (_zoom(run, sqp) or travelled > 100.0 * FINE):
+            if not (_narrow_widths(run, sqp) or travelled > 100.0 * FINE):
                 break
             age, failures, travelled, radius, spacing = 0, 0, 0.0, min(radius, 1e-3), FINE
     if sqp.qp.m > 0 and sqp.f_price > 0.0 and sqp.here.v[0] > 0.0:

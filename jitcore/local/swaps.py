@@ -20,7 +20,7 @@ CANDIDATES = 200  # the most steps that are compared for one link of a chain
 
 
 @compact
-def _damage(run: Run, sqp: Sqp, i: int, step: float) -> float:
+def _predicted_violation(run: Run, sqp: Sqp, i: int, step: float) -> float:
     """The violation that the slopes predict once this step is added to the chain."""
     total = 0.0
     for k in range(sqp.qp.m):
@@ -35,17 +35,17 @@ def _draw_swap(run: Run, sqp: Sqp) -> None:
     clear(sqp.move)
     for k in range(sqp.qp.m):
         sqp.values[k] = sqp.here.c[k, 0]
-    allowed, shortest = _damage(run, sqp, 0, 0.0) + 1e-9, 1 + below(run.rng, 2)
+    allowed, shortest = _predicted_violation(run, sqp, 0, 0.0) + 1e-9, 1 + below(run.rng, 2)
     for link in range(LONGEST):
         pick, pick_step, least = -1, 0.0, math.inf
         for _ in range(min(6 * n, CANDIDATES)):
             i, sign = below(run.rng, n), 2.0 * below(run.rng, 2) - 1.0
             j = sqp.free[i]
             if run.integer[j] and sqp.move[i] == 0.0 and run.lower[j] <= sqp.here.x[0, j] + sign <= run.upper[j]:
-                damage = _damage(run, sqp, i, sign / sqp.width[i])
-                if damage < least:
-                    pick, pick_step, least = i, sign / sqp.width[i], damage
-                if link == 0 or damage <= allowed:
+                violation = _predicted_violation(run, sqp, i, sign / sqp.width[i])
+                if violation < least:
+                    pick, pick_step, least = i, sign / sqp.width[i], violation
+                if link == 0 or violation <= allowed:
                     break
         if pick < 0:
             break
@@ -61,7 +61,7 @@ def _is_new(sqp: Sqp) -> bool:
     """Whether the move leads to a point that this search has not tried. A point is known by a random sum."""
     key = 0.0
     for i in range(len(sqp.free)):
-        key += sqp.bend[i] * ((sqp.here.x[0, sqp.free[i]] + sqp.move[i] * sqp.width[i] + 0.5) // 1.0)
+        key += sqp.correction[i] * ((sqp.here.x[0, sqp.free[i]] + sqp.move[i] * sqp.width[i] + 0.5) // 1.0)
     place = int(abs(key) % 1.0 * len(sqp.tried))
     is_new, sqp.tried[place] = sqp.tried[place] != key, key
     return is_new
@@ -91,7 +91,7 @@ def swap_search(run: Run, sqp: Sqp, point: Population, max_evals: int, forced: i
         sqp.weight[k] = 1.0 / math.sqrt(dot(sqp.qp.rows[k], sqp.qp.rows[k]) + 1e-200)
         sqp.weight[k] *= sqp.weight[k] < 1e99  # no step can mend a constraint that has no slope
     for i in range(n):
-        sqp.bend[i] = uniform(run.rng)
+        sqp.correction[i] = uniform(run.rng)
     while idle < PATIENCE * n and run.evals < sqp.last and run.active():
         _draw_swap(run, sqp)
         idle += 1

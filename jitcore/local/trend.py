@@ -28,7 +28,7 @@ def _place(run: Run, sqp: Sqp, pop: Population, member: int, i: int) -> float:
 @compact
 def _learn(run: Run, sqp: Sqp, member: int, rate: float) -> None:
     """Correct the model by one probe. Constant terms are relative to the current point's values."""
-    probe, here, linear, square, m = sqp.probe, sqp.here, sqp.move, sqp.bend, sqp.qp.m
+    probe, here, linear, square, m = sqp.probe, sqp.here, sqp.move, sqp.correction, sqp.qp.m
     for i in range(len(sqp.free)):
         u = _place(run, sqp, probe, member, i)
         linear[i], square[i] = LINEAR * u, SQUARE * (u * u - 1 / 12)
@@ -88,7 +88,7 @@ def follow_trend(run: Run, sqp: Sqp, point: Population, max_evals: int) -> None:
         for i in range(n):
             sqp.slope[i] = sqp.step[i] + 2.0 * sqp.change[i] * _place(run, sqp, sqp.here, 0, i)
             qp.root[i, i] = 1.0 / math.sqrt(max(2.0 * sqp.change[i] / scale, 1e-3))  # the program must be convex
-        solve_for_step(run, sqp, 1.0 / scale, sqp.force)
+        solve_for_step(run, sqp, 1.0 / scale, sqp.hessian_step)
         if not try_move(run, sqp, qp.d):
             break
         replace(sqp.here, 0, sqp.probe, 0)
