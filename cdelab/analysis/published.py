@@ -1,6 +1,5 @@
 """Reads another paper's table of means, in the shapes that people type or save it. docs/outputs.md lists them."""
 
-import codecs
 import csv
 import io
 import math
@@ -12,6 +11,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
+from cdelab.competition.text import decode
 from cdelab.experiments.results import Case
 from jitcore.errors import InputError
 
@@ -36,7 +36,7 @@ _NUMBER = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _ENTRY = re.compile(rf"({_NUMBER})[*†]?(?:(?:±|\+/?-|\()({_NUMBER})\)?)?\(?[-+=≈~*†]?\)?")
 
 
-class Printed(NamedTuple):
+class QuotedResult(NamedTuple):
     """A paper's figures for one algorithm on one problem. What it does not give is NaN."""
 
     mean: float
@@ -57,7 +57,7 @@ class Quoted:
 
     name: str
     source: str
-    cells: dict[Case, Printed]
+    cells: dict[Case, QuotedResult]
     max_evals: int | None = None  # the paper's budget, if it is known
 
     @property
@@ -90,7 +90,7 @@ def read_lines(lines: Sequence[Line], source: str, cases: Sequence[Case], unname
                 "Keep one, or tell them apart in a column headed algorithm, dim or measure."
             )
     decimal_mark = _decimal_mark([text for measures in texts.values() for _, text in measures.values()])
-    columns: dict[str, dict[Case, Printed]] = {}
+    columns: dict[str, dict[Case, QuotedResult]] = {}
     for (name, case), measures in texts.items():
         if "mean" in measures:
             columns.setdefault(name, {})[case] = _printed(measures, decimal_mark)
@@ -105,19 +105,11 @@ def _decode(data: bytes) -> str:
         raise InputError(f"it is larger than {LARGEST_FILE // 10**6} MB, so it is no table of means.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF")):
         raise InputError("this is a workbook or a PDF. Save the table as CSV.")
-    try:
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            text = data.decode("utf-16")
-        elif data.isascii() or not data.replace(b"\xb1", b"").isascii():
-            text = data.decode("utf-8-sig")
-        else:
-            text = data.decode("latin-1")  # the only letter beyond ASCII is ±, on which the Western code pages agree
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError(f'line {line} is not UTF-8. Save the file as "CSV UTF-8".') from None
-    if "\0" in text:
-        raise InputError('it is not UTF-8 text. Save the file as "CSV UTF-8".')
-    return re.sub("[\ufeff\u200b\x1a]", "", text)
+    text = decode(data)
+    if strange := re.search("[\0\ufffd]", text):
+        line = text[: strange.start()].count("\n") + 1
+        raise InputError(f'line {line} is not UTF-8. Save the file as "CSV UTF-8".')
+    return text
 
 
 def _lines(text: str, cases: Sequence[Case]) -> list[Line]:
@@ -263,7 +255,7 @@ def _decimal_mark(texts: Sequence[str]) -> str:
     return marks.pop() if len(marks) == 1 else "" if any("," in number for number in numbers) else "."
 
 
-def _printed(measures: dict[str, tuple[int, str]], decimal_mark: str) -> Printed:
+def _printed(measures: dict[str, tuple[int, str]], decimal_mark: str) -> QuotedResult:
     mean, std = _numbers(*measures["mean"], decimal_mark)
     if "std" in measures:
         line, text = measures["std"]
@@ -279,7 +271,7 @@ def _printed(measures: dict[str, tuple[int, str]], decimal_mark: str) -> Printed
     # A spreadsheet drops trailing zeros, so a mean is taken to have at least three digits. A printed 0 is exact.
     last_digit = min(int(mean.as_tuple().exponent), mean.adjusted() - 2)
     margin = 0.5 * 10.0**last_digit if mean else 0.0
-    return Printed(float(mean), math.nan if std is None else float(std), rate, margin, text == "<1")
+    return QuotedResult(float(mean), math.nan if std is None else float(std), rate, margin, text == "<1")
 
 
 def _numbers(line: int, text: str, decimal_mark: str) -> tuple[Decimal, Decimal | None]:

@@ -1,5 +1,5 @@
-"""The competitions' result files, in and out."""
+"""Other people's results, in; the competitions' result files, out."""
 
-from jitcore.moved import names_from
+from cdelab.competition.cec2026 import BLOCK, RUNS, Rival, about, file_name, read_rival, result_blocks, result_file
 
-__getattr__ = names_from(__name__, "cdelab.competition.cec2026")
+__all__ = ["BLOCK", "RUNS", "Rival", "about", "file_name", "read_rival", "result_blocks", "result_file"]

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from cdelab.competition import cec2020
-from cdelab.competition.conventions import Reading
-from cdelab.competition.entry import About, File, blamed_on, check_problems
+from cdelab.competition.conventions import ParsedEntry
+from cdelab.competition.entry import EntryFile, EntryMetadata, blamed_on, check_problems
 from cdelab.competition.runs import comparable_violation
 from cdelab.competition.text import read_table
 from cdelab.experiments.results import Case, Cell, Traces
@@ -16,11 +16,11 @@ from jitcore.errors import InputError
 NAME = re.compile(r"(?P<entrant>.*?)[ _-]*(?:rc[ _-]?)?(?P<k>\d\d?)[ _-]+(?P<kind>f|cv)(?:[^a-z0-9]\D*)?", re.I)
 
 
-def is_entry(files: list[File]) -> bool:
+def is_entry(files: list[EntryFile]) -> bool:
     return any(name["kind"].upper() == "CV" for _, name in _named(files))
 
 
-def read(files: list[File], cases: list[Case], about: About) -> Reading:
+def read(files: list[EntryFile], cases: list[Case], about: EntryMetadata) -> ParsedEntry:
     named = _named(files)
     if not named:
         seen = f"found {files[0].name}" if files else "it is empty"
@@ -28,7 +28,7 @@ def read(files: list[File], cases: list[Case], about: About) -> Reading:
     wanted = [case for case in cases if case.suite == "cec2020"]
     if not wanted:
         raise InputError("its files hold CEC2020 results; run it with --suite cec2020, or pass cases of that suite")
-    pairs: dict[str, dict[str, File]] = {}
+    pairs: dict[str, dict[str, EntryFile]] = {}
     for file, name in named:
         problem = f"RC{int(name['k']):02d}"
         other = pairs.setdefault(problem, {}).setdefault(name["kind"].upper(), file)
@@ -44,14 +44,14 @@ def read(files: list[File], cases: list[Case], about: About) -> Reading:
             mend = f"use --max-evals {budget}" if budget != cec2020.budget(dim) else "leave out --max-evals"
             raise InputError(f"its runs on {problem} have {budget} evaluations, and ours do not; {mend}")
         cells[case] = _cell(pairs[problem], case)
-    return Reading(named[0][1]["entrant"], cells, "mean" if about.name else "")
+    return ParsedEntry(named[0][1]["entrant"], cells, "mean" if about.name else "")
 
 
-def _named(files: list[File]) -> list[tuple[File, re.Match[str]]]:
+def _named(files: list[EntryFile]) -> list[tuple[EntryFile, re.Match[str]]]:
     return [(file, name) for file in files if file.is_text and (name := NAME.fullmatch(file.path.stem))]
 
 
-def _cell(pair: dict[str, File], case: Case) -> Cell:
+def _cell(pair: dict[str, EntryFile], case: Case) -> Cell:
     if len(pair) < 2:
         ((kind, file),) = pair.items()
         lacking = "violations (_CV)" if kind == "F" else "f (_F)"
@@ -71,7 +71,7 @@ def _cell(pair: dict[str, File], case: Case) -> Cell:
     return Cell.from_arrays(fun[:, -1], violation[:, -1], traces=Traces(cec2020.checkpoints(case), fun, violation))
 
 
-def _runs(file: File, lowest: float) -> np.ndarray:
+def _runs(file: EntryFile, lowest: float) -> np.ndarray:
     """(runs, checkpoints)."""
     with blamed_on(file.name):
         table, lines = read_table(file)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdelab.competition.conventions import TELLING, Reading, shown_by
-from cdelab.competition.entry import About, File, blamed_on, check_problems
+from cdelab.competition.conventions import TELLING, ParsedEntry, shown_by
+from cdelab.competition.entry import EntryFile, EntryMetadata, blamed_on, check_problems
 from cdelab.competition.text import read_table
 from cdelab.experiments.results import Case, Cell, Traces
 from jitcore.errors import InputError
@@ -23,7 +23,7 @@ EXPORT_REMARK = (
 )
 
 
-class Samples(NamedTuple):
+class SampleTable(NamedTuple):
     """A file's numbers with a row for each sampling point, and two columns for each run."""
 
     values: np.ndarray
@@ -35,7 +35,7 @@ class Samples(NamedTuple):
         return self.ended_in_counts and len(self.values) == len(_sampling_points(case)) - 1
 
 
-def read(files: list[File], cases: list[Case] | None, about: About) -> Reading:
+def read(files: list[EntryFile], cases: list[Case] | None, about: EntryMetadata) -> ParsedEntry:
     by_problem = _by_problem(files)
     if cases is None:
         cases = [Case("cec2017", name, COMPETITION_DIM, "official", 20000 * COMPETITION_DIM) for name in by_problem]
@@ -54,10 +54,10 @@ def read(files: list[File], cases: list[Case] | None, about: About) -> Reading:
     for problem in dict.fromkeys(case.problem for case in wanted):
         cells |= _cells(by_problem[problem], [case for case in wanted if case.problem == problem], about.dim, remarks)
     convention, evidence = ("mean", "") if about.name else _convention(by_problem, cells)
-    return Reading(_entrant(next(iter(by_problem.values()))[0]), cells, convention, evidence, tuple(remarks))
+    return ParsedEntry(_entrant(next(iter(by_problem.values()))[0]), cells, convention, evidence, tuple(remarks))
 
 
-def _convention(by_problem: dict[str, list[File]], cells: dict[Case, Cell]) -> tuple[str, str]:
+def _convention(by_problem: dict[str, list[EntryFile]], cells: dict[Case, Cell]) -> tuple[str, str]:
     """Means or sums, and the problem that shows it. That problem need not be part of the experiment."""
     for problem in filter(by_problem.__contains__, TELLING):
         case = replace(next(iter(cells)), problem=problem)
@@ -68,7 +68,7 @@ def _convention(by_problem: dict[str, list[File]], cells: dict[Case, Cell]) -> t
     return "", ""
 
 
-def _cells(files: list[File], cases: list[Case], stated_dim: int, remarks: set[str]) -> dict[Case, Cell]:
+def _cells(files: list[EntryFile], cases: list[Case], stated_dim: int, remarks: set[str]) -> dict[Case, Cell]:
     """The cells that one problem's files give for its cases. What must be said of them is added to `remarks`."""
     cells: dict[Case, Cell] = {}
     origin: dict[Case, str] = {}
@@ -94,7 +94,7 @@ def _cells(files: list[File], cases: list[Case], stated_dim: int, remarks: set[s
     return cells
 
 
-def _by_problem(files: list[File]) -> dict[str, list[File]]:
+def _by_problem(files: list[EntryFile]) -> dict[str, list[EntryFile]]:
     texts = [file for file in files if file.is_text]
     named, without_sides = _numbered(texts), _numbered([f for f in texts if not SIDE_FILE.search(f.path.stem)])
     if not named:
@@ -103,10 +103,10 @@ def _by_problem(files: list[File]) -> dict[str, list[File]]:
     return without_sides if without_sides.keys() >= named.keys() else named  # X_F_7.txt may be all there is
 
 
-def _numbered(files: list[File]) -> dict[str, list[File]]:
+def _numbered(files: list[EntryFile]) -> dict[str, list[EntryFile]]:
     """Files by problem, from names such as X_CEC26_CSOP_F7.txt or C07.csv, or else such as X_7_30.txt."""
-    marked: dict[int, list[File]] = {}
-    bare: dict[int, list[File]] = {}
+    marked: dict[int, list[EntryFile]] = {}
+    bare: dict[int, list[EntryFile]] = {}
     for file in files:
         stem = re.sub(r"cec[ _-]?\d+", "_", file.path.stem.lower())
         if found := re.findall(r"(?:(?<![a-z])|csop)(?:f|c|p|fun|func|function|prob|problem)[ _#-]?(\d+)", stem):
@@ -116,7 +116,7 @@ def _numbered(files: list[File]) -> dict[str, list[File]]:
     return {f"C{k:02d}": group for k, group in sorted((marked or bare).items()) if 1 <= k <= PROBLEMS}
 
 
-def _entrant(file: File) -> str:
+def _entrant(file: EntryFile) -> str:
     stem = file.path.stem
     prefix = re.split(
         r"(?:^|[ _-])(?:cec[ _-]?\d|csop|(?:f|c|p|d|func?|function|prob|problem)?[ _#-]?\d)", stem.lower()
@@ -129,7 +129,7 @@ def _sampling_points(case: Case) -> np.ndarray:
     return np.append(np.arange(step, case.max_evals, step), case.max_evals)
 
 
-def _layouts(table: np.ndarray, lines: list[int], cases: list[Case]) -> list[Samples]:
+def _layouts(table: np.ndarray, lines: list[int], cases: list[Case]) -> list[SampleTable]:
     """The ways to read a table: as the rules lay it out and, if it is wide, with two rows for each run."""
     height, width = table.shape
     if width < 2:
@@ -144,7 +144,7 @@ def _layouts(table: np.ndarray, lines: list[int], cases: list[Case]) -> list[Sam
     return layouts
 
 
-def _samples(table: np.ndarray, places: list[str], budgets: list[int]) -> Samples:
+def _samples(table: np.ndarray, places: list[str], budgets: list[int]) -> SampleTable:
     first = table.shape[1] % 2
     counts = False
     if len(table) > 1:
@@ -153,10 +153,10 @@ def _samples(table: np.ndarray, places: list[str], budgets: list[int]) -> Sample
         are_whole = np.all((last == np.rint(last)) & (last >= 10 * len(table)) & np.isfinite(last))
         counts = bool(are_whole and (np.any(last > before) or np.all(np.isin(last, budgets) & (last != before))))
     rows = len(table) - counts
-    return Samples(table[:rows, first:], table[:rows, 0] if first else None, places[:rows], counts)
+    return SampleTable(table[:rows, first:], table[:rows, 0] if first else None, places[:rows], counts)
 
 
-def _fits(samples: Samples, case: Case, assumed_dim: int) -> bool:
+def _fits(samples: SampleTable, case: Case, assumed_dim: int) -> bool:
     evals = _sampling_points(case)
     if samples.lacks_first_point(case):
         labels = [evals[1:], evals[:-1]]  # right, or each one point behind its values
@@ -169,13 +169,13 @@ def _fits(samples: Samples, case: Case, assumed_dim: int) -> bool:
     return any(np.array_equal(samples.evals[-len(label) :], label) for label in labels)
 
 
-def _lacks_last_column(samples: Samples) -> bool:
+def _lacks_last_column(samples: SampleTable) -> bool:
     """Whether the first run's f is really the column of evaluations: it rises in equal steps."""
     steps = np.diff(samples.values[1:, 0][np.isfinite(samples.values[1:, 0])])[:-1]
     return bool(len(steps) > 1 and steps[0] > 0 and np.all(steps == steps[0]))
 
 
-def _mismatch(samples: Samples, case: Case, assumed_dim: int) -> str:
+def _mismatch(samples: SampleTable, case: Case, assumed_dim: int) -> str:
     ours = f"the experiment has D = {case.dim} and {case.max_evals} evaluations"
     rows, evals = len(samples.values), samples.evals
     if evals is None and _lacks_last_column(samples):
@@ -197,7 +197,7 @@ def _mismatch(samples: Samples, case: Case, assumed_dim: int) -> str:
     return f"{theirs}, and {ours}; if the file is complete, use --dims {dim} --max-evals {evals[-1]:.0f}"
 
 
-def _cell(samples: Samples, case: Case) -> Cell:
+def _cell(samples: SampleTable, case: Case) -> Cell:
     evals = _sampling_points(case)
     values, places = samples.values[-len(evals) :], samples.places[-len(evals) :]
     if samples.lacks_first_point(case):  # nothing is known of the first point, so nothing is credited there

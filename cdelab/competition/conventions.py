@@ -13,7 +13,7 @@ CHOICES = ("auto", "mean", "sum")
 TELLING = ("C19", "C28", "C17", "C26")  # CEC2017 problems with two constraints and a known least violation
 
 
-class Reading(NamedTuple):
+class ParsedEntry(NamedTuple):
     """An entry as its files stand."""
 
     name: str
@@ -45,7 +45,7 @@ def shown_by(case: Case, violation: np.ndarray) -> str:
     return "sum" if np.mean(np.abs(np.abs(violation - case.dim) - 1) < 0.001) > 0.5 else ""
 
 
-def as_means(reading: Reading, stated: str) -> dict[Case, Cell]:
+def as_means(reading: ParsedEntry, stated: str) -> dict[Case, Cell]:
     convention = reading.convention if stated == "auto" else stated
     remarks = list(reading.remarks)
     if reading.convention not in ("", convention):

@@ -15,7 +15,7 @@ ABOUT = "about.json"  # beside our own files: what the competition's format cann
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", "")
 
 
-class File(NamedTuple):
+class EntryFile(NamedTuple):
     name: str
     size: int
     read: Callable[[], bytes]
@@ -29,7 +29,7 @@ class File(NamedTuple):
         return self.path.suffix.lower() in TEXT_SUFFIXES
 
 
-class About(NamedTuple):
+class EntryMetadata(NamedTuple):
     """What our own folders say of themselves. Other people's entries have the defaults."""
 
     name: str = ""
@@ -39,20 +39,20 @@ class About(NamedTuple):
 
 
 @contextmanager
-def opened(source: Path) -> Iterator[list[File]]:
+def opened(source: Path) -> Iterator[list[EntryFile]]:
     """The files of an entry, without hidden ones. They can be read inside the `with` block."""
 
-    def visible(files: Iterable[File]) -> list[File]:
+    def visible(files: Iterable[EntryFile]) -> list[EntryFile]:
         return [f for f in files if not f.name.endswith("/") and not f.path.name.startswith((".", "~$"))]
 
     try:
         if source.is_file() and (source.suffix.lower() == ".zip" or zipfile.is_zipfile(source)):
             with zipfile.ZipFile(source) as archive:
-                yield visible(File(i.filename, i.file_size, partial(archive.read, i)) for i in archive.infolist())
+                yield visible(EntryFile(i.filename, i.file_size, partial(archive.read, i)) for i in archive.infolist())
         elif source.exists():
             paths = [source] if source.is_file() else sorted(p for p in source.rglob("*") if p.is_file())
             root = source if source.is_dir() else source.parent
-            yield visible(File(p.relative_to(root).as_posix(), p.stat().st_size, p.read_bytes) for p in paths)
+            yield visible(EntryFile(p.relative_to(root).as_posix(), p.stat().st_size, p.read_bytes) for p in paths)
         else:
             raise InputError("there is no such file or folder")
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
@@ -70,15 +70,15 @@ def blamed_on(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def read_about(files: list[File]) -> About:
+def read_about(files: list[EntryFile]) -> EntryMetadata:
     found = [file for file in files if file.path.name == ABOUT and file.size < 10_000]
     try:
         about = json.loads(found[0].read()) if found else {}
         if not isinstance(about, dict) or about.get("written_by") != "cdelab":
-            return About()
+            return EntryMetadata()
         if "max_evals" in about:
-            return About(str(about["name"]), max_evals={k: int(n) for k, n in dict(about["max_evals"]).items()})
-        return About(str(about["name"]), str(about["instance"]), int(about["dim"]))
+            return EntryMetadata(str(about["name"]), max_evals={k: int(n) for k, n in dict(about["max_evals"]).items()})
+        return EntryMetadata(str(about["name"]), str(about["instance"]), int(about["dim"]))
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{found[0].name} is damaged; restore or delete it") from None
 

@@ -7,31 +7,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cdelab.competition.entry import File
+from cdelab.competition.entry import EntryFile
 from jitcore.errors import InputError
 
 MAX_FILE_BYTES = 50_000_000  # a real file has about 1 MB
 NO_VALUE = re.compile(r"|n/?a|#n/a|#num!|none|null|-|[-+]?nan\(ind\)|[-+]?1\.#(ind|qnan)0*", re.IGNORECASE)
 
 
-def read_table(file: File) -> tuple[np.ndarray, list[int]]:
+def read_table(file: EntryFile) -> tuple[np.ndarray, list[int]]:
     """A file's numbers, and the line that each row stands on."""
     if file.size > MAX_FILE_BYTES:
         raise InputError(f"it is larger than {MAX_FILE_BYTES // 10**6} MB, the limit for one problem's results")
     rows: list[list[float]] = []
     lines: list[int] = []
-    for line, fields in _split(_decode(file.read())):
-        try:
-            row = list(map(float, fields))
-        except ValueError:
-            values = [_number(field) for field in fields]
-            if not rows and _is_heading(fields):
+    for line, fields in _split(decode(file.read())):
+        values = [_number(field) for field in fields]
+        if None in values:
+            bad = [field for field, value in zip(fields, values, strict=True) if value is None]
+            if not rows and _is_heading(fields, bad):
                 continue
-            if bad := _bad(fields):
-                raise InputError(
-                    f"line {line}: {bad[0].strip()[:30]!r} is not a number; write plain ones, such as 1234.5 or NaN"
-                ) from None
-            row = [value for value in values if value is not None]
+            mend = "write plain ones, such as 1234.5 or NaN"
+            raise InputError(f"line {line}: {bad[0].strip()[:30]!r} is not a number; {mend}")
+        row = [value for value in values if value is not None]
         if not rows and len(row) > 2 and row in (list(range(len(row))), list(range(1, len(row) + 1))):
             continue  # a header that numbers the columns
         rows.append(row)
@@ -45,19 +42,23 @@ def read_table(file: File) -> tuple[np.ndarray, list[int]]:
     return np.array(rows), lines
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
+    """Text in any Unicode encoding. The letters of a legacy code page, except ±, become U+FFFD."""
+    encoding = "utf-8"
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", "replace")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    if data.count(0) > len(data) / 3:  # UTF-16 without its mark
-        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be", "replace")
-    return data.decode("utf-8-sig", "replace")  # a legacy code page can only affect a header
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif data.count(0) > len(data) / 3:  # UTF-16 without its mark
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    elif data.replace(b"\xb1", b"").isascii():
+        encoding = "latin-1"  # the Western code pages agree on ±
+    return re.sub("[\ufeff\u200b\x1a]", "", data.decode(encoding, "replace"))
 
 
 def _split(text: str) -> Iterator[tuple[int, list[str]]]:
     """The numbered lines that hold anything, as fields with decimal points."""
-    text = text.replace("\u2212", "-").replace("\xa0", " ").replace('"', "").replace("\x1a", "").replace("\ufeff", "")
+    text = text.replace("\u2212", "-").replace("\xa0", " ").replace('"', "")
     lines = [(i, line) for i, line in enumerate(text.splitlines(), 1) if not line.lstrip().startswith(("#", "%"))]
     lines = [(i, line) for i, line in lines if line.strip(" \t,;|")]
     sample = lines[len(lines) // 2 :][-3:]
@@ -80,12 +81,8 @@ def _number(field: str) -> float | None:
         return np.nan if NO_VALUE.fullmatch(field.strip()) else None
 
 
-def _bad(fields: list[str]) -> list[str]:
-    return [field for field in fields if _number(field) is None]
-
-
-def _is_heading(fields: list[str]) -> bool:
+def _is_heading(fields: list[str], bad: list[str]) -> bool:
     """Whether a line is a title or a header, rather than data with a faulty value."""
-    words = [field for field in _bad(fields) if not re.fullmatch(r"[-+\d.,eE ]+", field)]
+    words = [field for field in bad if not re.fullmatch(r"[-+\d.,eE ]+", field)]
     rest = [field.strip() for field in fields if field not in words and field.strip()]
     return bool(words) and (len(words) >= len(rest) or all(field.isdigit() for field in rest))
