@@ -94,12 +94,39 @@ def in_order(f: np.ndarray, v: np.ndarray, a: int, b: int) -> tuple[int, int]:
     return (b, a) if swap else (a, b)
 
 
+@inlined
+def tournament(f: np.ndarray, v: np.ndarray, a: int, b: int, c: int) -> tuple[int, int, int]:
+    """Three members from the best to the worst."""
+    best, second = in_order(f, v, c, a)
+    best, third = in_order(f, v, best, b)
+    second, third = in_order(f, v, second, third)
+    return best, second, third
+
+
+# The mutations of section 2.2, for one coordinate. With the archive, x_r2 may come from it.
+
+
+@inlined
+def current_to_pbest(x: float, x_pbest: float, x_r1: float, x_r2: float, F: float) -> float:
+    return x + F * (x_pbest - x) + F * (x_r1 - x_r2)
+
+
+@inlined
+def randr1(x_best: float, x_second: float, x_third: float, F: float) -> float:
+    return x_best + F * (x_second - x_third)
+
+
+@inlined
+def current_to_randr1(x: float, x_best: float, x_second: float, x_third: float, F: float) -> float:
+    return x + F * (x_best - x) + F * (x_second - x_third)
+
+
 @njit
 def make_trials(
     run: Run, X: np.ndarray, f: np.ndarray, v: np.ndarray, archive: np.ndarray, elite: np.ndarray, first: int,
     strategy: np.ndarray, F: np.ndarray, CR: np.ndarray, midpoint: bool,
 ) -> np.ndarray:  # fmt: skip
-    """Step 2c, for the members from `first` on. Every strategy is x_base + F (x_best - x_base) + F (x_r1 - x_r2)."""
+    """Step 2c, for the members from `first` on: donors, mutation, repair and binomial crossover."""
     rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
     U, chance = np.empty((len(strategy), D)), rng.random((len(strategy), D))
     for n in range(len(strategy)):
@@ -109,15 +136,17 @@ def make_trials(
         if k <= PBEST:
             best = elite[rng.integers(len(elite))]
         else:
-            best, r1 = in_order(f, v, other(rng, N, i, r1, r2), r1)
-            best, r2 = in_order(f, v, best, r2)
-            r1, r2 = in_order(f, v, r1, r2)
-        base = best if k == RANDR1 else i
+            best, r1, r2 = tournament(f, v, r1, r2, other(rng, N, i, r1, r2))
         x_r2 = X[r2] if r2 < N else archive[r2 - N]
         F_i, CR_i, j_rand = F[n], CR[n], rng.integers(D)
         for j in range(D):
-            x = X[i, j]
-            y = X[base, j] + F_i * (X[best, j] - X[base, j]) + F_i * (X[r1, j] - x_r2[j])
+            x, x_best, x_r1 = X[i, j], X[best, j], X[r1, j]
+            if k == RANDR1:
+                y = randr1(x_best, x_r1, x_r2[j], F_i)
+            elif k == CURRENT_TO_RANDR1:
+                y = current_to_randr1(x, x_best, x_r1, x_r2[j], F_i)
+            else:
+                y = current_to_pbest(x, x_best, x_r1, x_r2[j], F_i)
             y = (x + lower[j]) / 2 if midpoint & (y < lower[j]) else y  # otherwise `run.evaluate` clips it
             y = (x + upper[j]) / 2 if midpoint & (y > upper[j]) else y
             U[n, j] = y if (chance[n, j] < CR_i) | (j == j_rand) else x

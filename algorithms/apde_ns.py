@@ -148,26 +148,48 @@ def best_of_three(f: np.ndarray, v: np.ndarray, a: int, b: int, c: int) -> tuple
     return best, a if best == b else b, a if best == c else c
 
 
+# The mutations, for one coordinate.
+
+
+@inlined
+def current_to_pbest(x: float, x_pbest: float, x_r1: float, x_r2: float, F: float) -> float:
+    return x + F * (x_pbest - x) + F * (x_r1 - x_r2)  # eq. 31
+
+
+@inlined
+def greedy_pbest(x: float, x_pbest: float, F: float) -> float:
+    return x + F * (x_pbest - x)  # eq. 32, 33
+
+
+@inlined
+def exploring_randr1(x_best: float, x_r1: float, x_r2: float, F: float, cc: float, rdiv: float) -> float:
+    return x_best + F * (x_r1 - x_r2) + cc * rdiv * (x_best - x_r1)  # eq. 35
+
+
+@inlined
+def randr1(x_best: float, x_r1: float, x_r2: float, F: float) -> float:
+    return x_best + F * (x_r1 - x_r2)  # eq. 36
+
+
 @njit
 def make_trials(
     run: Run, X: np.ndarray, f: np.ndarray, v: np.ndarray, archive: np.ndarray, group: np.ndarray, F: np.ndarray,
     CR: np.ndarray, pfeas: float, rdiv: float, p: Settings,
 ) -> np.ndarray:  # fmt: skip
-    """Algorithms 4 and 5. Every mutant is x_base + F (x_a - x_b) + K (x_r1 - x_r2)."""
-    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
+    """Algorithms 4 and 5: donors, mutation, repair and crossover. Each mutation has a second, switched state."""
+    rng, lower, upper, cc, (N, D) = run.rng, run.lower, run.upper, p.cc, X.shape
     elite, greed = best_first(v, f, max(2, int(p.p * N + 0.5))), chance_of_greed(pfeas, run.evals / run.max_evals, p)
     U, chance = np.empty((N, D)), rng.random((N, D))
     for i in range(N):
-        r1 = other(rng, N, i)
-        if group[i] <= PBEST_EXP:
+        by_pbest, r1 = group[i] <= PBEST_EXP, other(rng, N, i)
+        if by_pbest:
             r2 = other(rng, N + len(archive), i, r1)
-            base, a, b = i, elite[rng.integers(len(elite))], i
-            K = 0.0 if greed > 0 and rng.random() < greed else F[i]  # eq. 32 and 33, or eq. 31
+            best = elite[rng.integers(len(elite))]
+            switched = greed > 0 and rng.random() < greed
         else:
             r2 = other(rng, N, i, r1)
-            r1, r2, r3 = best_of_three(f, v, r1, r2, other(rng, N, i, r1, r2))
-            base, a, b = r1, r2, r3
-            K = p.cc * rdiv if pfeas == 0 and rng.random() < p.explore_chance else 0.0  # eq. 35, or eq. 36
+            best, r1, r2 = best_of_three(f, v, r1, r2, other(rng, N, i, r1, r2))
+            switched = pfeas == 0 and rng.random() < p.explore_chance
         x_r2 = X[r2] if r2 < N else archive[r2 - N]
 
         F_i, CR_i, start, length = F[i], CR[i], rng.integers(D), 1
@@ -178,8 +200,15 @@ def make_trials(
         for j in range(start, start + length):  # these come from the mutant for sure; the stretch wraps round
             chance[i, j if j < D else j - D] = -1.0
         for j in range(D):
-            x = X[i, j]
-            y = X[base, j] + F_i * (X[a, j] - X[b, j]) + K * (X[r1, j] - x_r2[j])
+            x, x_best, x_r1 = X[i, j], X[best, j], X[r1, j]
+            if by_pbest and switched:
+                y = greedy_pbest(x, x_best, F_i)
+            elif by_pbest:
+                y = current_to_pbest(x, x_best, x_r1, x_r2[j], F_i)
+            elif switched:
+                y = exploring_randr1(x_best, x_r1, x_r2[j], F_i, cc, rdiv)
+            else:
+                y = randr1(x_best, x_r1, x_r2[j], F_i)
             y = (x + lower[j]) / 2 if y < lower[j] else y
             y = (x + upper[j]) / 2 if y > upper[j] else y
             U[i, j] = y if chance[i, j] < CR_i else x  # eq. 6

@@ -147,13 +147,36 @@ def best_of_three(f: np.ndarray, v: np.ndarray, a: int, b: int, c: int) -> tuple
     return best, a if best == b else b, a if best == c else c
 
 
+# The mutations, for one coordinate.
+
+
+@inlined
+def current_to_pbest(x: float, x_pbest: float, x_r1: float, x_r2: float, F: float) -> float:
+    return x + F * (x_pbest - x) + F * (x_r1 - x_r2)  # eq. 31
+
+
+@inlined
+def greedy_pbest(x: float, x_pbest: float, F: float) -> float:
+    return x + F * (x_pbest - x)  # eq. 32, 33
+
+
+@inlined
+def diversity_pbest(x: float, x_pbest: float, x_r1: float, x_r2: float, F: float, cc: float, rdiv: float) -> float:
+    return x + F * (x_pbest - x) + cc * (1 - rdiv) * (x_r1 - x_r2)  # strategy a
+
+
+@inlined
+def randr1(x_best: float, x_r1: float, x_r2: float, F: float) -> float:
+    return x_best + F * (x_r1 - x_r2)  # eq. 36
+
+
 @njit
 def make_trials(
     run: Run, X: np.ndarray, f: np.ndarray, v: np.ndarray, archive: np.ndarray, group: np.ndarray, F: np.ndarray,
     CR: np.ndarray, pfeas: float, rdiv: float, p: Settings,
 ) -> np.ndarray:  # fmt: skip
-    """Strategies a to d. Every mutant is x_base + F (x_best - x_base) + K (x_r1 - x_r2)."""
-    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
+    """Strategies a to d: donors, mutation, repair and binomial crossover."""
+    rng, lower, upper, cc, (N, D) = run.rng, run.lower, run.upper, p.cc, X.shape
     elite, greed = best_first(v, f, max(2, int(p.p * N + 0.5))), chance_of_greed(pfeas, run.evals / run.max_evals, p)
     U, chance = np.empty((N, D)), rng.random((N, D))
     for i in range(N):
@@ -161,18 +184,22 @@ def make_trials(
         if k == RANDR1:
             r2 = other(rng, N, i, r1)
             best, r1, r2 = best_of_three(f, v, other(rng, N, i, r1, r2), r1, r2)
-            base = best  # eq. 36
         else:
             r2 = other(rng, N + len(archive), i, r1)
-            base, best = i, elite[rng.integers(len(elite))]
-        K = p.cc * (1 - rdiv) if k == DIVERSITY_PBEST else F_i
-        if greed > 0 and k == SWITCHING_PBEST and rng.random() < greed:
-            K = 0.0  # eq. 32, 33
+            best = elite[rng.integers(len(elite))]
+        switched = greed > 0 and k == SWITCHING_PBEST and rng.random() < greed
         x_r2 = X[r2] if r2 < N else archive[r2 - N]
         CR_i, j_rand = 1.0 if k == DIVERSITY_PBEST and not p.cross_first else CR[i], rng.integers(D)
         for j in range(D):
-            x = X[i, j]
-            y = X[base, j] + F_i * (X[best, j] - X[base, j]) + K * (X[r1, j] - x_r2[j])
+            x, x_best, x_r1 = X[i, j], X[best, j], X[r1, j]
+            if k == DIVERSITY_PBEST:
+                y = diversity_pbest(x, x_best, x_r1, x_r2[j], F_i, cc, rdiv)
+            elif k == RANDR1:
+                y = randr1(x_best, x_r1, x_r2[j], F_i)
+            elif switched:
+                y = greedy_pbest(x, x_best, F_i)
+            else:
+                y = current_to_pbest(x, x_best, x_r1, x_r2[j], F_i)
             y = (x + lower[j]) / 2 if y < lower[j] else y
             y = (x + upper[j]) / 2 if y > upper[j] else y
             U[i, j] = y if (chance[i, j] < CR_i) | (j == j_rand) else x  # eq. 6

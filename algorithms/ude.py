@@ -20,7 +20,7 @@ UDE's own answer is its least penalised member, even if that is infeasible. Runs
 
 import numpy as np
 
-from jitcore import SUM, UNDEFINED, Parameter, Run, Settings, best_first, njit, other
+from jitcore import SUM, UNDEFINED, Parameter, Run, Settings, best_first, inlined, njit, other
 
 TITLE = "UDE"
 PARAMETERS = (
@@ -62,6 +62,24 @@ def ranked(run: Run, n: int, i: int, a: int) -> int:
             return pick
 
 
+# The three mutations, for one coordinate.
+
+
+@inlined
+def rand_1(x_r1: float, x_r2: float, x_r3: float, F: float) -> float:
+    return x_r1 + F * (x_r2 - x_r3)
+
+
+@inlined
+def current_to_rand(x: float, x_r1: float, x_r2: float, x_r3: float, F: float) -> float:
+    return x + F * (x_r1 - x) + F * (x_r2 - x_r3)
+
+
+@inlined
+def current_to_pbest(x: float, x_pbest: float, x_r1: float, x_r2: float, F: float) -> float:
+    return x + F * (x_pbest - x) + F * (x_r1 - x_r2)
+
+
 @njit
 def make_trials(run: Run, X: np.ndarray, parent: np.ndarray, strategy: np.ndarray, p: Settings) -> np.ndarray:
     """The population is sorted, so an index is a rank. `run.evaluate` clips the trials to the box."""
@@ -76,11 +94,15 @@ def make_trials(run: Run, X: np.ndarray, parent: np.ndarray, strategy: np.ndarra
             a = ranked(run, reach, i, i)
         b = ranked(run, reach, i, a)
         c = other(rng, N, i, a, b)
-        base = a if k == RAND else i  # with a as the base, the first difference vanishes: that is rand/1
         CR, j_rand = 1.0 if k == CURRENT_TO_RAND else CR, rng.integers(D)  # current-to-rand has no crossover
         for j in range(D):
-            x = X[i, j]
-            y = X[base, j] + F * (X[a, j] - X[base, j]) + F * (X[b, j] - X[c, j])
+            x, x_a, x_b, x_c = X[i, j], X[a, j], X[b, j], X[c, j]
+            if k == RAND:
+                y = rand_1(x_a, x_b, x_c, F)
+            elif k == CURRENT_TO_RAND:
+                y = current_to_rand(x, x_a, x_b, x_c, F)
+            else:
+                y = current_to_pbest(x, x_a, x_b, x_c, F)
             U[n, j] = y if (chance[n, j] < CR) | (j == j_rand) else x
     return U
 
