@@ -122,12 +122,23 @@ def current_to_randr1(x: float, x_best: float, x_second: float, x_third: float, 
 
 
 @njit
+def repair_by_midpoint(run: Run, U: np.ndarray, X: np.ndarray) -> None:
+    """A coordinate beyond a bound goes halfway from the parent's to that bound."""
+    lower, upper = run.lower, run.upper
+    for i in range(len(U)):
+        for j in range(U.shape[1]):
+            x, y = X[i, j], U[i, j]
+            y = (x + lower[j]) / 2 if y < lower[j] else y
+            U[i, j] = (x + upper[j]) / 2 if y > upper[j] else y
+
+
+@njit
 def make_trials(
     run: Run, X: np.ndarray, f: np.ndarray, v: np.ndarray, archive: np.ndarray, elite: np.ndarray, first: int,
     strategy: np.ndarray, F: np.ndarray, CR: np.ndarray, midpoint: bool,
 ) -> np.ndarray:  # fmt: skip
-    """Step 2c, for the members from `first` on: donors, mutation, repair and binomial crossover."""
-    rng, lower, upper, (N, D) = run.rng, run.lower, run.upper, X.shape
+    """Step 2c, for the members from `first` on: donors, mutation, binomial crossover and repair."""
+    rng, (N, D) = run.rng, X.shape
     U, chance = np.empty((len(strategy), D)), rng.random((len(strategy), D))
     for n in range(len(strategy)):
         i, k = first + n, strategy[n]
@@ -147,9 +158,9 @@ def make_trials(
                 y = current_to_randr1(x, x_best, x_r1, x_r2[j], F_i)
             else:
                 y = current_to_pbest(x, x_best, x_r1, x_r2[j], F_i)
-            y = (x + lower[j]) / 2 if midpoint & (y < lower[j]) else y  # otherwise `run.evaluate` clips it
-            y = (x + upper[j]) / 2 if midpoint & (y > upper[j]) else y
             U[n, j] = y if (chance[n, j] < CR_i) | (j == j_rand) else x
+    if midpoint:  # otherwise `run.evaluate` clips the trials
+        repair_by_midpoint(run, U, X[first:])
     return U
 
 
