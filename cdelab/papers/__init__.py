@@ -16,7 +16,7 @@ from cdelab.outputs.output_folder import OutputFolder
 from cdelab.outputs.run_files import write_runs, writing
 from cdelab.papers import aga_pps, apde_ns, armor, slshade_pps
 from cdelab.papers.common.page import Page
-from cdelab.papers.common.protocol import Cuts, Planned, Study
+from cdelab.papers.common.protocol import PlannedStudy, ProtocolCuts, Study
 from cdelab.terminal import any_character
 from jitcore.errors import unknown
 
@@ -50,7 +50,7 @@ def reproduce(
     if key not in (*NAMES, "all"):
         raise unknown("paper", name, [*NAMES, "all"])
     papers = list(_PAPERS.values()) if key == "all" else [_PAPERS[key]]
-    cuts = Cuts([study for paper in papers for study in paper.studies], runs, dims, problems)
+    cuts = ProtocolCuts([study for paper in papers for study in paper.studies], runs, dims, problems)
     plans = {paper: plan for paper in papers if (plan := cuts.apply(paper.studies, instance))}
     check_size(sum(len(s.entrants) * len(p.problems) * p.runs for plan in plans.values() for s, p in plan.items()))
     threads = count_jobs(jobs)
@@ -79,7 +79,7 @@ def reproduce(
     return status
 
 
-def _experiment(plan: Mapping[Study, Planned], out: str | Path, seed: int) -> Experiment:
+def _experiment(plan: Mapping[Study, PlannedStudy], out: str | Path, seed: int) -> Experiment:
     experiment = Experiment(out, seed)
     for study, planned in plan.items():
         for column in (entrant.column() for entrant in study.entrants):

@@ -35,16 +35,17 @@ HEADLINE = {  # each paper's own method, by table
 }
 
 
-def read_cells(path: Path) -> list[verdicts.Judged]:
-    kinds = verdicts.Judged.__annotations__
+def read_cells(path: Path) -> list[verdicts.JudgedCell]:
+    kinds = verdicts.JudgedCell.__annotations__
     with path.open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     return [
-        verdicts.Judged(*(kind(row[name] or "nan" * (kind is float)) for name, kind in kinds.items())) for row in rows
+        verdicts.JudgedCell(*(kind(row[name] or "nan" * (kind is float)) for name, kind in kinds.items()))
+        for row in rows
     ]
 
 
-def headline_cells() -> list[verdicts.Judged]:
+def headline_cells() -> list[verdicts.JudgedCell]:
     return [
         cell._replace(table=f"{paper.upper()} {cell.table}")
         for paper, tables in HEADLINE.items()

@@ -14,8 +14,9 @@ from cdelab.outputs.output_folder import OutputFolder
 from cdelab.outputs.report import Report
 from cdelab.outputs.result_figures import Figures
 from cdelab.outputs.tables import Entry, Table
+from cdelab.outputs.writing import _describe
 from cdelab.papers.common import verdicts
-from cdelab.papers.common.protocol import Entrant, Grid, Planned, Study, departures
+from cdelab.papers.common.protocol import Entrant, Grid, PlannedStudy, Study, departures
 from cdelab.papers.common.standings import FEASIBILITY_FIRST, MEAN_F, Finding, Standings
 
 if TYPE_CHECKING:
@@ -35,10 +36,12 @@ class Paper(NamedTuple):
 class Page:
     """The scoreboard and the claims open the report; the rest follows in the order in which it is added."""
 
-    def __init__(self, paper: Paper, plan: Mapping[Study, Planned], results: Results, folder: OutputFolder) -> None:
+    def __init__(
+        self, paper: Paper, plan: Mapping[Study, PlannedStudy], results: Results, folder: OutputFolder
+    ) -> None:
         self.paper, self.plan, self.results, self.folder = paper, plan, results, folder
-        self.cells: list[verdicts.Judged] = []
-        self._claims: list[list[Entry | str]] = []
+        self.cells: list[verdicts.JudgedCell] = []
+        self._claims: list[tuple[str, str, str, Entry, str]] = []
         self._report = Report(f"{paper.title}, reproduced", folder.root)
         self._body: list[Callable[[], None]] = []
         short = [text for study, planned in plan.items() for text in departures(study, planned)]
@@ -71,8 +74,14 @@ class Page:
         self._body.append(partial(self._report.figures, {caption: self.folder.figure(name, draw)}))
 
     def compare(
-        self, table: str, what: str, grid: Grid, note: str = "", measure: str = verdicts.FINAL_F, variant: str = ""
-    ) -> list[verdicts.Judged]:
+        self,
+        table: str,
+        what: str,
+        grid: Grid,
+        note: str = "",
+        measure: str = verdicts.FINAL_F,
+        variant: str = "",
+    ) -> list[verdicts.JudgedCell]:
         """Write a grid beside the paper's table, and enter it on the scoreboard. `variant` names a second go at it."""
         shown = f"{table}, {variant}" if variant else table
         cells = [cell._replace(table=shown) for cell in verdicts.judge(self.paper.name, table, grid, measure)]
@@ -89,7 +98,7 @@ class Page:
     def claim(self, text: str, printed: str, ours: Finding, feasibility_first: Finding | None = None) -> None:
         """A claim of the paper, its own evidence, and ours."""
         second = "" if feasibility_first is None else f"{_word(feasibility_first)}: {feasibility_first[0]}"
-        self._claims.append([text, printed, ours[0], Entry(_word(ours), bold=not ours[1]), second])
+        self._claims.append((text, printed, ours[0], Entry(_word(ours), bold=not ours[1]), second))
 
     def ranking_claim(self, text: str, printed: str, on: Standings, check: Callable[[np.ndarray], Finding]) -> None:
         """A claim that the paper bases on mean f alone, checked that way and with feasibility first."""
@@ -106,7 +115,13 @@ class Page:
             self._body.append(partial(self._report.figures, each))
 
     def histories(
-        self, name: str, caption: str, grid: Grid, entrant: Entrant, problems: Sequence[str], series: Mapping[str, str]
+        self,
+        name: str,
+        caption: str,
+        grid: Grid,
+        entrant: Entrant,
+        problems: Sequence[str],
+        series: Mapping[str, str],
     ) -> None:
         """What an entrant logged on these problems or, if none of them was run, on the first that were."""
         cells = grid.cells[entrant.label]
@@ -144,9 +159,9 @@ class Page:
             report.figures({scoreboard.title: files})
         report.table(scoreboard, self.folder.table(scoreboard))
         report.section("Claims")
-        lines = [_sentence(row) for row in self._claims]
-        for line, row in zip(lines, self._claims, strict=True):
-            report.paragraph(line, warning=_text(row[3]) != "holds")
+        for claim, printed, ours, word, second in self._claims:
+            sentence = f"{word.text.capitalize()}: {claim}. The paper: {printed}. Ours: {ours}."
+            report.paragraph(sentence + f" With feasibility first it {second}." * bool(second), warning=word.bold)
         for add in self._body:
             add()
         report.section("Settings")
@@ -154,7 +169,7 @@ class Page:
         report.code(command)
         report.facts({column: _describe(made_by) for column, made_by in self.results.provenance.items()})
         self.folder.text("report.html", report.html())
-        return "\n".join([scoreboard.text(), "", claims.title, *(f"{_text(r[3]):>13}  {r[0]}" for r in self._claims)])
+        return "\n".join([scoreboard.text(), "", claims.title, *(f"{r[3].text:>13}  {r[0]}" for r in self._claims)])
 
 
 def styles(entrants: Sequence[Entrant]) -> dict[str, plots.Style]:
@@ -166,17 +181,3 @@ def styles(entrants: Sequence[Entrant]) -> dict[str, plots.Style]:
 
 def _word(finding: Finding) -> str:
     return "holds" if finding[1] else "does not hold"
-
-
-def _text(cell: Entry | str) -> str:
-    return cell if isinstance(cell, str) else cell.text
-
-
-def _sentence(row: Sequence[Entry | str]) -> str:
-    claim, printed, ours, word, second = map(_text, row)
-    sentence = f"{word.capitalize()}: {claim}. The paper: {printed}. Ours: {ours}."
-    return f"{sentence} With feasibility first it {second}." if second else sentence
-
-
-def _describe(made_by: Mapping[str, object]) -> str:
-    return f"{made_by['algorithm']}, code version {str(made_by['code_version'])[:12]}: {made_by['parameters']}"

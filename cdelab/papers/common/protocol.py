@@ -2,11 +2,14 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from cdelab.analysis.comparison import _scope
 from cdelab.experiments import selection
+from cdelab.experiments.experiment import case_of
 from cdelab.experiments.results import Case, Cell, Results
 from cdelab.experiments.selection import Column
 from cdelab.experiments.settings import LIMITS
@@ -43,14 +46,14 @@ class Study(NamedTuple):
         return [name for part in self.problems.split(",") for name in selection._problem_names(part, names)]
 
 
-class Planned(NamedTuple):
+class PlannedStudy(NamedTuple):
     """What is left of a study after the cuts."""
 
     problems: list[Problem]
     runs: int
 
 
-class Cuts:
+class ProtocolCuts:
     """What --runs, --dims and --problems leave of some studies. A cut that fits none of them is refused."""
 
     def __init__(self, studies: Sequence[Study], runs: object, dims: object, problems: object) -> None:
@@ -61,7 +64,7 @@ class Cuts:
     def _fits(self, study: Study) -> bool:
         return self.dims is None or study.dim is None or study.dim in self.dims
 
-    def apply(self, studies: Iterable[Study], instance: str | int) -> dict[Study, Planned]:
+    def apply(self, studies: Iterable[Study], instance: str | int) -> dict[Study, PlannedStudy]:
         @functools.cache
         def problem(suite: str, name: str, dim: int | None) -> Problem:
             return selection.select_problems(suite, name, dim, instance if dim else "official")[0]
@@ -70,7 +73,7 @@ class Cuts:
         for study in filter(self._fits, studies):
             names = [name for name in study.problem_names() if self.problems is None or name in self.problems]
             if names:
-                plan[study] = Planned([problem(study.suite, n, study.dim) for n in names], self.runs or study.runs)
+                plan[study] = PlannedStudy([problem(study.suite, n, study.dim) for n in names], self.runs or study.runs)
         return plan
 
 
@@ -103,7 +106,7 @@ def _read_problems(problems: object, studies: Sequence[Study]) -> set[str]:
     return wanted
 
 
-def departures(study: Study, planned: Planned) -> dict[str, str]:
+def departures(study: Study, planned: PlannedStudy) -> dict[str, str]:
     """How these runs fall short of the paper's, in general words and in figures, for the titles."""
     found, everything = {}, len(study.problem_names())
     if planned.runs < study.runs:
@@ -126,38 +129,23 @@ class Grid:
     own_answers: tuple[str, ...]  # the entrants whose answer is not always the best point that they evaluated
 
     @classmethod
-    def of(cls, study: Study, planned: Planned, results: Results) -> "Grid":
+    def of(cls, study: Study, planned: PlannedStudy, results: Results) -> "Grid":
         labels = [entrant.label for entrant in study.entrants]
-        wanted = {(p.suite, p.name, p.dim, study.max_evals) for p in planned.problems}
-        cases = {
-            case.problem: case
-            for case in sorted(results.cases, key=lambda case: case.problem)
-            if (case.suite, case.problem, case.dim, case.max_evals) in wanted
-            and all(results.cell(label, case) for label in labels)
-        }
+        wanted = [case_of(problem, study.max_evals) for problem in planned.problems]
+        cases = {case.problem: case for case in wanted if all(results.cell(label, case) for label in labels)}
         cells: dict[str, dict[str, Cell]] = {label: {} for label in labels}
         own_answers = {}
-        for label in labels:
-            for name, case in cases.items():
-                if cell := results.cell(label, case):
-                    cells[label][name] = dataclasses.replace(cell, fun=cell.own_fun, violation=cell.own_violation)
-                    if (cell.own_fun != cell.fun).any():
-                        own_answers[label] = True
+        for label, (name, case) in itertools.product(labels, cases.items()):
+            if cell := results.cell(label, case):
+                cells[label][name] = dataclasses.replace(cell, fun=cell.own_fun, violation=cell.own_violation)
+                if (cell.own_fun != cell.fun).any():
+                    own_answers[label] = True
 
-        instance = planned.problems[0].instance
-        parts = [study.suite.upper()]
-        if study.dim:
-            parts += [
-                f"D = {study.dim}",
-                f"generated instance {instance}" if instance != "official" else "official instance",
-            ]
-        parts.append(f"{study.max_evals:,} evaluations")
         short = list(departures(study, planned).values())
         if any(failure.column in labels and failure.case.max_evals == study.max_evals for failure in results.failures):
             short.append("some runs failed")
-        if planned.runs >= study.runs:
-            parts.append(f"{planned.runs} runs")
-        scope = ", ".join(parts) + (f" (partial: {', '.join(short)})" if short else "")
+        runs = f", {planned.runs} runs" if planned.runs >= study.runs else ""
+        scope = _scope(wanted) + runs + (f" (partial: {', '.join(short)})" if short else "")
         return cls(study, cases, cells, scope, tuple(own_answers))
 
     def select(self, entrants: Sequence[Entrant], problems: Iterable[str] | None = None) -> "Grid":
@@ -170,3 +158,6 @@ class Grid:
 
     def __bool__(self) -> bool:
         return bool(self.cases)
+
+
+Cuts, Planned = ProtocolCuts, PlannedStudy  # their released names

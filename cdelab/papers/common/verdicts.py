@@ -25,7 +25,7 @@ RULE = (
 )
 
 
-class Judged(NamedTuple):
+class JudgedCell(NamedTuple):
     """One of our cells. These are the columns of cells.csv."""
 
     table: str
@@ -52,7 +52,7 @@ class Judged(NamedTuple):
     highest: float = math.inf
 
 
-def judge(paper: str, table: str, grid: Grid, measure: str = FINAL_F) -> list[Judged]:
+def judge(paper: str, table: str, grid: Grid, measure: str = FINAL_F) -> list[JudgedCell]:
     """Every cell of a grid against a published table, problem by problem."""
     columns = {e.label: published.column(paper, table, e.algorithm, e.setting) for e in grid.study.entrants}
     return [
@@ -67,7 +67,9 @@ def goal(cell: Cell, measure: str) -> Sequence[int]:
     return (cell.first_success if measure == TO_SUCCESS else cell.first_feasible).tolist()
 
 
-def _judged(table: str, label: str, case: Case, cell: Cell, measure: str, printed: Printed, paper_runs: int) -> Judged:
+def _judged(
+    table: str, label: str, case: Case, cell: Cell, measure: str, printed: Printed, paper_runs: int
+) -> JudgedCell:
     if measure == FINAL_F:
         final, values = scores.summarise(cell.fun, cell.violation), cell.fun
         rate, mean, std, violation = final.feasible_rate, final.mean, final.std, final.mean_violation
@@ -77,11 +79,13 @@ def _judged(table: str, label: str, case: Case, cell: Cell, measure: str, printe
     where = (case.suite, case.problem, case.dim, case.instance, case.max_evals)
     ours = (len(cell), rate, mean, std, float(np.median(values)), violation)
     theirs = (printed.mean, printed.std, printed.rate, printed.median, paper_runs)
-    judged = Judged._make((table, label, *where, measure, *ours, *theirs, "", float(values.min()), float(values.max())))
+    judged = JudgedCell._make(
+        (table, label, *where, measure, *ours, *theirs, "", float(values.min()), float(values.max()))
+    )
     return judged._replace(verdict=verdict(judged))
 
 
-def verdict(cell: Judged) -> str:
+def verdict(cell: JudgedCell) -> str:
     """`stats.agreement`, extended to the ARMOR paper's tables. It reads nothing that cells.csv lacks."""
     if not (cell.paper_mean or cell.paper_rate):
         return ""
@@ -102,7 +106,7 @@ def verdict(cell: Judged) -> str:
     return _agreement(cell._replace(runs=runs, paper_runs=paper_runs, rate=1.0), None)
 
 
-def _agreement(cell: Judged, their_rate: float | None) -> str:
+def _agreement(cell: JudgedCell, their_rate: float | None) -> str:
     return stats.agreement(
         cell.mean,
         cell.std,
@@ -119,7 +123,7 @@ def _agreement(cell: Judged, their_rate: float | None) -> str:
     )
 
 
-def side_by_side(name: str, title: str, cells: Sequence[Judged], note: str = "") -> Table:
+def side_by_side(name: str, title: str, cells: Sequence[JudgedCell], note: str = "") -> Table:
     """A row for each cell: our figures, then the paper's, then the verdict."""
     is_f = cells[0].measure == FINAL_F
     form = ".6e" if cells[0].suite == "cec2006" else ".4e"
@@ -146,7 +150,7 @@ def side_by_side(name: str, title: str, cells: Sequence[Judged], note: str = "")
     return Table(name, title, ["Problem", "Algorithm", *columns], rows, f"{about} {note}".strip(), labels=2)
 
 
-def by_column(cells: Sequence[Judged]) -> dict[tuple[str, str], dict[str, str]]:
+def by_column(cells: Sequence[JudgedCell]) -> dict[tuple[str, str], dict[str, str]]:
     """The verdicts by table and column, then by problem."""
     grouped: dict[tuple[str, str], dict[str, str]] = {}
     for cell in cells:
@@ -155,7 +159,7 @@ def by_column(cells: Sequence[Judged]) -> dict[tuple[str, str], dict[str, str]]:
     return grouped
 
 
-def scoreboard(title: str, cells: Sequence[Judged]) -> Table:
+def scoreboard(title: str, cells: Sequence[JudgedCell]) -> Table:
     rows: list[list[Entry | str]] = []
     for (table, column), verdicts in by_column(cells).items():
         counts = [number(list(verdicts.values()).count(kind), "d") for kind in VERDICTS]
@@ -165,7 +169,10 @@ def scoreboard(title: str, cells: Sequence[Judged]) -> Table:
     )
 
 
-def listing(cells: Sequence[Judged]) -> Table:
+def listing(cells: Sequence[JudgedCell]) -> Table:
     """Every field of every cell, for cells.csv."""
     rows = [[value if isinstance(value, str) else number(value, "g") for value in cell] for cell in cells]
-    return Table("cells", "Every cell", Judged._fields, rows)
+    return Table("cells", "Every cell", JudgedCell._fields, rows)
+
+
+Judged = JudgedCell  # its released name
