@@ -1,15 +1,17 @@
-"""Whole commands: how to time one, and how time and memory grow with the job. It needs Linux or macOS."""
+"""Whole commands: the waits of the usual ones, and how time and memory grow with the job. It needs Linux or macOS."""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
-from benchmarks.measure import table
+from benchmarks.measure import ROOT, table
 
-ROOT = Path(__file__).resolve().parents[1]
 RUNS_ONLY = """
 import sys, time, cdelab, cec2017
 k, dim, max_evals, runs = map(int, sys.argv[1:])
@@ -38,6 +40,34 @@ def timed(folder: Path, *arguments: object, **environment: str) -> tuple[float, 
         raise RuntimeError(f"{arguments} failed:\n{done.stderr}")
     printed, _, peak = done.stdout.rstrip().rpartition("\n")
     return seconds, int(peak) / (2**20 if sys.platform == "darwin" else 2**10), printed
+
+
+def waits_report() -> str:
+    """In a copy of the project with its own compile cache. The best of three rounds counts; the cold run has one."""
+    found = defaultdict(list)
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch) / "copy"
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "results", "build", "docs", "tests"))
+
+        def step(what: str, *arguments: str) -> None:
+            found[what].append(timed(copy, *arguments, CDELAB_CACHE=f"{scratch}/cache", PYTHONPATH=str(copy))[:2])
+
+        single = ("run_all.py", "--algorithms", "slshade-pps", "--problems", "12", "--runs", "1", "--out", "single")
+        file = copy / "algorithms" / "slshade_pps.py"
+        step("the default run, from a cold cache", "run_all.py")
+        for _ in range(3):
+            step("the same again, with nothing changed", "run_all.py")
+        for elite in 3, 4, 5:
+            step("`--list`", "run_all.py", "--list")
+            step("one run by `solve`", "-c", "import cdelab, cec2017; cdelab.solve(cec2017.problem(12), 'ude')")
+            shutil.rmtree(copy / "single", ignore_errors=True)
+            step("one run by `run_all.py`, with its report", *single)
+            text, count = re.subn(r"(elite = .*max\()\d", rf"\g<1>{elite}", file.read_text(encoding="utf-8"))
+            assert count, "the line to edit is gone"
+            file.write_text(text, encoding="utf-8")
+            step("the same after an edit to the algorithm", *single)
+    rows = [(what, f"{min(rounds)[0]:.1f}", f"{min(rounds)[1]:.0f}") for what, rounds in found.items()]
+    return table(("command", "seconds", "peak MB"), rows)
 
 
 def growth_report() -> str:

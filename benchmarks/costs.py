@@ -7,12 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import cec2017
-from benchmarks import release, scalar_cec2017
-from benchmarks.measure import Work, evaluations_alone, nanoseconds, our_run, table
+from benchmarks import scalar_cec2017
+from benchmarks.measure import CORE, Work, evaluations_alone, nanoseconds, our_run, table
 from cdelab.solving.timing import BATCH
 from jitcore.suites.formula import SuiteProblem
 
 BATCHES = 1000
+RECENT, RECENT_BUDGET = ("sass", "colshade", "eps-mag-es", "cl-srde", "rde26"), 50_000
 PLAIN = "plain scalar evaluator"
 
 
@@ -35,11 +36,24 @@ def report() -> str:
     costs = []
     for k in range(1, 29):
         problem = cec2017.problem(k, 30)
-        runs = {f"`{name}`": our_run(problem, name, problem.max_evals) for name in (*release.CORE, "de-bin")}
+        runs = {f"`{name}`": our_run(problem, name, problem.max_evals) for name in (*CORE, "de-bin")}
         costs.append(nanoseconds(evaluators(k, problem) | runs, rounds=1))
     means = {name: statistics.mean(cost[name] for cost in costs) for name in costs[0]}
     rows = [(name, f"{mean:.0f}", f"{mean / means['evaluations alone']:.1f}x") for name, mean in means.items()]
     return table(("what", "ns an evaluation", "over the evaluations alone"), sorted(rows, key=lambda r: float(r[1])))
+
+
+def recent_report() -> str:
+    """Shorter runs and geometric means, for the recent winners. Some of them evaluate one point at a time."""
+    costs = []
+    for k in range(1, 29):
+        problem = cec2017.problem(k, 30)
+        x = np.random.default_rng(k).uniform(problem.lower, problem.upper, (1, problem.dim))
+        runs = {f"`{name}`": our_run(problem, name, RECENT_BUDGET) for name in RECENT}
+        single = {"the evaluator, one point at a time": evaluations_alone(problem, x, RECENT_BUDGET)}
+        costs.append(nanoseconds(single | runs, rounds=1))
+    rows = [(name, f"{statistics.geometric_mean(cost[name] for cost in costs):.0f}") for name in costs[0]]
+    return table(("what", "ns an evaluation"), rows)
 
 
 def threads_report() -> str:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from cdelab.solving.timing import _evaluate_repeatedly
 from jitcore import Problem, StopFlag
 from jitcore.run.population import Population
 from jitcore.run.problem import Array, _evaluate
+
+ROOT = Path(__file__).resolve().parents[1]
+CORE = ("aga-pps", "slshade-pps", "apde-ns", "armor-echt-de", "lshade44", "ude")
 
 Work = Callable[[], int]  # does something, and returns how many evaluations that took
 

@@ -1,4 +1,4 @@
-"""The checks of docs/recent-algorithms.md: each algorithm against its authors' runs, and the cost of an evaluation.
+"""The checks of docs/results/recent-algorithms.md: each algorithm against its authors' runs.
 
 python -m benchmarks.recent_algorithms [CHECK ...] [--out DIR] [--runs-2017 N] [--runs-2020 N] [--rde26 ZIP]
 
@@ -12,23 +12,19 @@ import csv
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean
 
 import numpy as np
 from scipy.stats import binom
 
 import cdelab
-import cec2017
-from benchmarks.measure import evaluations_alone, nanoseconds, our_run, table
+from benchmarks.measure import table
 from cdelab.analysis import scores, stats
 from cdelab.analysis.cec2020_score import FEWEST_DIGITS
 from cdelab.competition import read_rival
 from cdelab.competition.cec2020 import entrant_runs
 from cdelab.experiments.results import Case, Cell
-from cdelab.solving.timing import BATCH
 
 HERE = Path(__file__).resolve().parent
-TIMED, TIMED_BUDGET = ("rde26", "cl-srde", "colshade", "sass", "eps-mag-es"), 50_000
 CL_SRDE_MEDIANS = {  # of f in the authors' runs, by evaluations
     150_000: {"C01": 2.0e-6, "C04": 215, "C05": 11.0, "C13": 20.5, "C22": 23.4},
     300_000: {"C01": 1.7e-20, "C04": 47.8, "C05": 3.4e-12, "C13": 5.3e-8, "C22": 1.4e-3},
@@ -162,30 +158,12 @@ def check_eps_mag_es(given: argparse.Namespace) -> Rows:
     return rows
 
 
-def costs(given: argparse.Namespace) -> Rows:
-    """Nanoseconds an evaluation on CEC2017 at D = 30, in whole runs and in the evaluator alone."""
-    found = []
-    for k in range(1, 29):
-        problem, work = cec2017.problem(k, 30, "official"), {}
-        x = np.random.default_rng(k).uniform(problem.lower, problem.upper, (BATCH, problem.dim))
-        for label, size in ("evaluator, one point at a time", 1), (f"evaluator, batches of {BATCH}", BATCH):
-            work[label] = evaluations_alone(problem, x[:size], TIMED_BUDGET // size)
-        found.append(nanoseconds(work | {name: our_run(problem, name, TIMED_BUDGET) for name in TIMED}, rounds=1))
-    by_label = {label: [cost[label] for cost in found] for label in found[0]}
-    rows = [(label, *(f"{of(ns):.0f}" for of in (geometric_mean, min, max))) for label, ns in by_label.items()]
-    print(table(("what", "geometric mean, ns", "least", "most"), rows), end="\n\n")
-    return [
-        {"problem": p, **{k: round(ns) for k, ns in cost.items()}} for p, cost in zip(cec2017.NAMES, found, strict=True)
-    ]
-
-
 CHECKS: dict[str, Callable[[argparse.Namespace], Rows]] = {
     "rde26": check_rde26,
     "cl-srde": check_cl_srde,
     "colshade": partial(check_entrant, "colshade", "COLSHADE"),
     "sass": partial(check_entrant, "sass", "SASS"),
     "eps-mag-es": check_eps_mag_es,
-    "costs": costs,
 }
 
 

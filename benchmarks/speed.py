@@ -1,6 +1,6 @@
-"""Every speed figure in docs/speed.md, as Markdown tables. Run it on an idle machine, with the extra `bench`.
+"""Every speed figure in docs/results/speed.md, as Markdown tables. Run it on an idle machine, with the extra `bench`.
 
-python -m benchmarks.speed [peers] [costs] [threads] [processors] [release] [waits] [growth]
+python -m benchmarks.speed [peers] [costs] [recent] [threads] [processors] [waits] [growth]
 """
 
 import argparse
@@ -11,15 +11,15 @@ for _library in ("OMP", "OPENBLAS", "MKL"):  # one core each, set before NumPy i
 
 
 def main() -> None:
-    from benchmarks import against_release, commands, costs, peers, processors
+    from benchmarks import commands, costs, peers, processors
 
     parts = {
         "peers": peers.report,
         "costs": costs.report,
+        "recent": costs.recent_report,
         "threads": costs.threads_report,
         "processors": processors.report,
-        "release": against_release.runs_report,
-        "waits": against_release.waits_report,
+        "waits": commands.waits_report,
         "growth": commands.growth_report,
     }
     parser = argparse.ArgumentParser(description=__doc__)

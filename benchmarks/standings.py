@@ -1,4 +1,4 @@
-"""The tables and the figure of docs/standings.md: every built-in algorithm on CEC2017 at D = 30, and on CEC2020.
+"""The tables and the figure of docs/results/standings.md: every built-in algorithm on CEC2017 and on CEC2020.
 
 python -m benchmarks.standings [--runs-2017 N] [--runs-2020 N] [--out DIR]
 """
