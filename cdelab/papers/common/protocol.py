@@ -132,7 +132,8 @@ class Grid:
     def of(cls, study: Study, planned: PlannedStudy, results: Results) -> "Grid":
         labels = [entrant.label for entrant in study.entrants]
         wanted = [case_of(problem, study.max_evals) for problem in planned.problems]
-        cases = {case.problem: case for case in wanted if all(results.cell(label, case) for label in labels)}
+        made = sorted(set(wanted) & set(results.cases), key=lambda case: case.problem)
+        cases = {case.problem: case for case in made if all(results.cell(label, case) for label in labels)}
         cells: dict[str, dict[str, Cell]] = {label: {} for label in labels}
         own_answers = {}
         for label, (name, case) in itertools.product(labels, cases.items()):
