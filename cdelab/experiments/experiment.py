@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
-import os
 import sys
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -22,6 +21,7 @@ from cdelab.experiments.runner import Crash, Outcome, Runner, Task, ThreadRunner
 from cdelab.experiments.selection import Column, check_same_label, read_number
 from cdelab.experiments.settings import LIMITS
 from cdelab.experiments.store import FILE_NAME, Configuration, Record, Store
+from cdelab.processes import cores
 from cdelab.solving.solver import checked_budget
 from jitcore import Problem
 from jitcore.compiler.fingerprint import is_own
@@ -63,9 +63,7 @@ def case_of(problem: Problem, budget: int) -> Case:
 
 
 def count_jobs(jobs: int | None) -> int:
-    if jobs is not None:
-        return read_number("jobs", jobs, *LIMITS["jobs"])
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores() if jobs is None else read_number("jobs", jobs, *LIMITS["jobs"])
 
 
 @dataclasses.dataclass

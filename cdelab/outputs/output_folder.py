@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Self
 
 from cdelab import bundled
 from cdelab.errors import ExperimentError
-from cdelab.outputs import latex
-from cdelab.outputs.drawing import Drawn, Order, Studio, render
+from cdelab.outputs import drawing, latex
+from cdelab.outputs.drawing import FigureFiles, PlotCall, render
 from cdelab.outputs.tables import Table
 from jitcore.files import replacing
 
@@ -97,7 +97,7 @@ class OutputFolder:
         self._spellings: dict[str, str] = {}  # this block's names, by their lower case
         self._in_use: list[Path] = []
         self._floats: list[str] = []
-        self._studio = Studio(jobs=1, figures=0)
+        self._jobs: int | None = 1  # for the figures that prove to be out of date
         self._ordered: list[Callable[[], None]] | None = None  # inside `drawing`: what will write each figure
         try:
             listed = json.loads((self.root / MANIFEST).read_bytes())
@@ -147,22 +147,23 @@ class OutputFolder:
         """
         return self._figure(name, lambda: lambda: render(draw()), key)
 
-    def order_figure(self, name: str, order: Callable[[], Order], key: object) -> list[Path]:
+    def order_figure(self, name: str, order: Callable[[], PlotCall], key: object) -> list[Path]:
         """Like `figure`, for a figure that another process can draw."""
-        return self._figure(name, lambda: self._studio.submit(order()), key)
+        return self._figure(name, lambda: drawing.submit(order(), self._jobs), key)
 
     @contextlib.contextmanager
     def drawing(self, jobs: int | None, figures: int) -> Iterator[None]:
         """Draw what is ordered in this block, about so many `figures`, on `jobs` cores. The files appear at its end."""
-        alone, self._studio = self._studio, Studio(jobs, figures)
+        if figures >= drawing.WORTH_A_START:
+            self._jobs = jobs
         self._ordered = []
         try:
             yield
             for write in self._ordered:
                 write()
         finally:
-            self._studio.close()
-            self._studio, self._ordered = alone, None
+            drawing.stop()
+            self._jobs, self._ordered = 1, None
 
     def paper(self) -> Path:
         """Write paper.tex, which inputs the tables so far and then the figures."""
@@ -171,7 +172,7 @@ class OutputFolder:
             "paper.tex", latex.paper({name: text.decode(errors="replace") for name, text in floats.items()})
         )
 
-    def _figure(self, name: str, begin: Callable[[], Callable[[], Drawn]], key: object) -> list[Path]:
+    def _figure(self, name: str, begin: Callable[[], Callable[[], FigureFiles]], key: object) -> list[Path]:
         names = [f"figures/{name}.{suffix}" for suffix in FIGURE_FORMATS]
         key = None if key is None else (key, _plots_key())
         self._floats.append(names[-1])

@@ -11,7 +11,7 @@ from cdelab.analysis.comparison import Comparison, Row
 from cdelab.bundled import plots
 from cdelab.competition import runs
 from cdelab.experiments.results import Cell
-from cdelab.outputs.drawing import Order
+from cdelab.outputs.drawing import PlotCall
 from cdelab.outputs.output_folder import OutputFolder, file_stem, file_stems, source_key
 
 
@@ -121,7 +121,7 @@ class Figures:
         code = source_key(Path(__file__), *(Path(str(m.__file__)) for m in (comparison, means, runs, scores, stats)))
         return self.folder.order_figure(
             f"{file_stem(c.name)}_{name}",
-            lambda: Order(function, tuple(arguments()), keywords),
+            lambda: PlotCall(function, tuple(arguments()), keywords),
             (keywords, cells, key, code),
         )
 

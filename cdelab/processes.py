@@ -1,0 +1,62 @@
+"""Processes that take compiling and drawing off this one. They end with it, however it ends."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from multiprocessing import Pipe
+from typing import Any
+
+MOST_PROCESSES = 8  # each takes up to 200 MB
+# No file in the user's folder may be taken for a module of Python's, and Numba's memory is no leak.
+ENVIRONMENT = {"PYTHONSAFEPATH": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class ProcessPool:
+    """Its processes start at once, and each calls `prepare`. A task that fails in any way gives None: do it here."""
+
+    def __init__(self, size: int, prepare: Callable[[], object] = int) -> None:
+        import loky
+
+        self._threads = ThreadPoolExecutor(size)  # their tasks can be taken back, unlike those that loky has queued
+        watched, self._lifeline = Pipe(duplex=False)
+        self._processes = None
+        sys.warnoptions.append("ignore:resource_tracker")  # for the process that tidies up after a kill
+        with contextlib.suppress(OSError, NotImplementedError):  # a system that has no semaphores
+            self._processes = loky.ProcessPoolExecutor(
+                size, initializer=_start, initargs=(watched, prepare), env=ENVIRONMENT
+            )
+            self._processes.submit(int)
+        sys.warnoptions.pop()
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        def in_a_process() -> Any:
+            with contextlib.suppress(Exception):
+                return self._processes and self._processes.submit(function, *arguments).result()
+
+        return self._threads.submit(in_a_process)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        if self._processes:
+            self._processes.shutdown(kill_workers=True)
+
+
+def _start(lifeline: Any, prepare: Callable[[], object]) -> None:
+    def end_with_parent() -> None:
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    prepare()
