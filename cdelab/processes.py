@@ -3,7 +3,6 @@
 import contextlib
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,8 +10,11 @@ from multiprocessing import Pipe
 from typing import Any
 
 MOST_PROCESSES = 8  # each takes up to 200 MB
-# No file in the user's folder may be taken for a module of Python's, and Numba's memory is no leak.
-ENVIRONMENT = {"PYTHONSAFEPATH": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
+ENVIRONMENT = {  # also of loky's process that tidies up after a kill
+    "PYTHONSAFEPATH": "1",  # no file in the user's folder may be taken for a module
+    "PYTHONWARNINGS": "ignore",
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # what Numba keeps is no leak
+}
 
 
 def cores() -> int:
@@ -28,13 +30,15 @@ class ProcessPool:
         self._threads = ThreadPoolExecutor(size)  # their tasks can be taken back, unlike those that loky has queued
         watched, self._lifeline = Pipe(duplex=False)
         self._processes = None
-        sys.warnoptions.append("ignore:resource_tracker")  # for the process that tidies up after a kill
-        with contextlib.suppress(OSError, NotImplementedError):  # a system that has no semaphores
-            self._processes = loky.ProcessPoolExecutor(
-                size, initializer=_start, initargs=(watched, prepare), env=ENVIRONMENT
-            )
-            self._processes.submit(int)
-        sys.warnoptions.pop()
+        added = {name: value for name, value in ENVIRONMENT.items() if name not in os.environ}
+        os.environ.update(added)
+        try:
+            with contextlib.suppress(OSError, NotImplementedError):  # a system that has no semaphores
+                self._processes = loky.ProcessPoolExecutor(size, initializer=_start, initargs=(watched, prepare))
+                self._processes.submit(int)
+        finally:
+            for name in added:
+                os.environ.pop(name, None)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         def in_a_process() -> Any:

@@ -35,6 +35,7 @@ def run_experiment(
     report: bool = True,
     progress: bool = True,
     debug: bool = False,
+    timing: bool = False,
 ) -> Results:
     """Run each algorithm `runs` times on each problem, as the command line does, and return the results as arrays.
 
@@ -45,7 +46,7 @@ def run_experiment(
 
     The tables test every column against `control`, by default the first, and quote the means in `published`: CSV files,
     or tables such as "aga-pps:1". With `debug` the runs are made uncompiled and one by one, nothing is stored or
-    written, and the first exception is raised.
+    written, and the first exception is raised. `timing` asks for the competition's T1 and T2, whatever they cost.
     """
     report = report and not debug
     runs, jobs = read_number("runs", runs, *LIMITS["runs"]), count_jobs(jobs)
@@ -72,7 +73,7 @@ def run_experiment(
     if report:
         names = ", ".join(dict.fromkeys(problem.name for problem in chosen))
         shown = {"made by": "cdelab.run_experiment", "problems": names, "runs": str(runs), "seed": str(seed)}
-        write_report(results, make_folder(out), shown, control=control, published=quoted, jobs=jobs)
+        write_report(results, make_folder(out), shown, control=control, published=quoted, jobs=jobs, timing=timing)
     return results
 
 

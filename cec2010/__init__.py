@@ -12,15 +12,17 @@ import numpy as np
 from jitcore import exp, njit
 from jitcore.errors import InputError, whole_number
 from jitcore.run.problem import Array
+from jitcore.suites.facts import SuiteFacts
 from jitcore.suites.formula import SuiteProblem, problem_number
 from jitcore.suites.instances import MAX_DIM, OfficialData, random_matrix
 
 from .problems import FORMULAS
 
-__all__ = ["DIMS", "NAMES", "download", "problem"]
+__all__ = ["DIMS", "FACTS", "NAMES", "download", "problem"]
 
 NAMES = tuple(f"C{k:02}" for k in range(1, 19))
 DIMS = (10, 30)
+FACTS = SuiteFacts(title="CEC2010", any_dim=True, own_budgets=False, mean_format=".2e")
 _UPPER_BOUNDS = (10, 5.12, 1000, 50, 600, 600, 140, 140, 500, 500, 100, 1000, 500, 1000, 1000, 10, 10, 50)
 # fmt: off
 _SHIFT_RANGES = {

@@ -11,15 +11,26 @@ import numpy as np
 
 from jitcore.errors import InputError, whole_number
 from jitcore.run.problem import Array
+from jitcore.suites.facts import SuiteFacts
 from jitcore.suites.formula import SuiteProblem, problem_number
 from jitcore.suites.instances import MAX_DIM, OfficialData, random_matrix
 
 from .problems import FORMULAS
 
-__all__ = ["DIMS", "NAMES", "download", "problem"]
+__all__ = ["DIMS", "FACTS", "NAMES", "download", "problem"]
 
 NAMES = tuple(f"C{k:02}" for k in range(1, 29))
 DIMS = (10, 30, 50, 100)
+FACTS = SuiteFacts(
+    title="CEC2017",
+    any_dim=True,
+    own_budgets=False,
+    feasible_above={"C11": -2},
+    never_feasible=("C17", "C19", "C26", "C28"),
+    constraints={name: formula.n_ineq + formula.n_eq for name, formula in zip(NAMES, FORMULAS, strict=True)},
+    mean_format=".2e",
+    competition="CEC2026",
+)
 _HALF_WIDTHS = {4: 10, 5: 10, 6: 20, 7: 50, 9: 10, 19: 50, 28: 50}  # 100 for the others
 _SHIFT_RANGES = {4: 5, 5: 5, 6: 10, 7: 10, 8: 10, 9: 10, 11: 10}  # 50 for the others
 _LARGEST_SINGULAR_VALUES = {"M": 3.0, "M1": 3.0, "M2": 5.0}
@@ -34,6 +45,7 @@ _DATA = OfficialData(
     dims=DIMS,
     members=(*(f"Function{k}.mat" for k in range(1, 12)), "ShiftAndRotation.mat"),
     folder_in_archive="CEC2017 Matlab-Sept-2024/CEC2017 Pure Matlab",
+    advice=" The organisers' other archives, such as the C++ one, cannot be read.",
 )
 
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from jitcore.errors import InputError
 from jitcore.run.problem import Array
+from jitcore.suites.facts import SuiteFacts
 from jitcore.suites.formula import SuiteProblem, problem_number
 from jitcore.suites.instances import OfficialData, notify_once
 
 from . import chemical, feed, inverters, mechanical, power, simulated, synthesis, wind
 from .parts import BoxedFormula
 
-__all__ = ["BEST_F", "DIMS", "NAMES", "NEED_FILES", "SIZES", "available", "download", "problem"]
+__all__ = ["BEST_F", "DIMS", "FACTS", "NAMES", "NEED_FILES", "SIZES", "available", "download", "problem"]
 
 NAMES = tuple(f"RC{k:02}" for k in range(1, 58))
 DIMS: tuple[int, ...] = ()  # each problem has a dimension of its own
@@ -30,6 +31,13 @@ _FAMILIES = {
 }
 _FORMULAS: dict[str, BoxedFormula] = {name: getattr(family, name.lower()) for name, family in _FAMILIES.items()}
 SIZES = {name: (len(f.lower), f.n_ineq, f.n_eq) for name, f in _FORMULAS.items()}  # D, inequalities, equalities
+FACTS = SuiteFacts(
+    title="CEC2020",
+    best_f_is_goal=False,  # it is only a record
+    constraints={name: formula.n_ineq + formula.n_eq for name, formula in _FORMULAS.items()},
+    competition="CEC2020",
+    timed_evaluations=100_000,
+)
 
 # The organisers' list of 22 July 2020. These are records, not bounds: docs/suites.md names those that mislead.
 # fmt: off

@@ -1,8 +1,7 @@
 """Compiling in other processes. Small problems stand for a whole experiment's code."""
 
 import json
-import subprocess
-import sys
+from concurrent.futures import Future
 
 import pytest
 
@@ -20,12 +19,10 @@ problems = [cec2006.problem(k) for k in (6, 8, 11, 24)]
 compiler = compiling.Compiler(problems, 2, lambda status: None)
 ready = [problem.name for problem in compiler.as_ready()]
 loaded = sum(sum(problem.formula.kernel.stats.cache_hits.values()) for problem in problems)
-print(json.dumps([sorted(ready), loaded, len(compiler._processes)]))
+print(json.dumps([sorted(ready), loaded, int(compiler._pool is not None)]))
 compiler.close()
 """
-ONLY_OTHERS_TAKE = """import threading
-take = compiling._take
-compiling._take = lambda *queues: None if threading.current_thread() is threading.main_thread() else take(*queues)"""
+ONLY_OTHERS_TAKE = "import concurrent.futures; concurrent.futures.Future.cancel = lambda future: False"
 
 
 @pytest.fixture
@@ -47,7 +44,15 @@ def test_another_process_fills_the_cache_and_none_starts_once_it_is_full(compile
 
 
 def test_the_work_of_a_process_that_dies_is_done_here(compile_cold):
-    assert compile_cold("compiling._START = 'import sys; sys.stdin.buffer.read(1)'") == [0, 1]
+    assert compile_cold("import os; compiling.methodcaller = lambda name: lambda code: os._exit(1)") == [0, 1]
+
+
+class IdlePool:
+    def submit(self, *task):
+        return Future()
+
+    def close(self):
+        pass
 
 
 @pytest.mark.parametrize(("algorithms", "problems", "jobs", "processes"), [(1, 1, 8, 0), (3, 24, 1, 0), (3, 24, 4, 3)])
@@ -56,16 +61,10 @@ def test_processes_start_only_where_there_is_enough_to_compile(monkeypatch, algo
     monkeypatch.setattr(compiling, "_load", lambda code: False)
     monkeypatch.setattr(compiling, "_can_write", lambda folder: True)
     monkeypatch.setattr(compiling.Compiler, "_compile", lambda self, code: code)
-    monkeypatch.setattr(compiling.Compiler, "_feed", lambda *_: None)
-    monkeypatch.setattr(subprocess, "Popen", lambda *words, **_: started.append(words))
+    monkeypatch.setattr(compiling, "ProcessPool", lambda size: started.extend(range(size)) or IdlePool())
     code = [
         *map(registry.load, ["ude", "lshade44", "sade"][:algorithms]),
         *map(cec2006.problem, range(1, problems + 1)),
     ]
     ready = list(compiling.Compiler(code, jobs, print).as_ready())
     assert sorted(map(id, ready)) == sorted(map(id, code)) and len(started) == processes
-
-
-def test_a_process_ends_with_its_parents_pipe():
-    start = [sys.executable, "-c", compiling._START, *sys.path]
-    assert subprocess.run(start, input=b"", timeout=300).returncode == 0

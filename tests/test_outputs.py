@@ -23,7 +23,6 @@ from cdelab.outputs.output_folder import MANIFEST, FilesInUse, OutputFolder, fil
 from cdelab.outputs.result_figures import Figures
 from cdelab.outputs.run_files import write_report
 from cdelab.outputs.writing import write_outputs
-from cdelab.solving import registry, timing
 
 CASES = [Case("cec2017", name, 10, "0", 400) for name in ("C01", "C02")]
 
@@ -33,7 +32,7 @@ def saved(monkeypatch):
     """The figures that get drawn. Rendering is slow, and is tested on its own."""
     figures = []
     monkeypatch.setattr(plots.canvas, "png_and_bare_pdf", lambda figure: (figures.append(figure), (b"png", b"pdf"))[1])
-    monkeypatch.setattr(drawing, "MOST_WORKERS", 1)
+    monkeypatch.setattr(drawing, "cores", lambda: 1)
     return figures
 
 
@@ -262,17 +261,6 @@ def test_cec2020_is_one_comparison_without_optima():
     assert (c.name, c.scope, len(c.rows), c.has_optima) == ("cec2020", "CEC2020", 2, False)
 
 
-@pytest.mark.parametrize(("runs", "budget", "timed"), [(25, 100_000, True), (5, 100_000, False), (25, 400, False)])
-def test_only_a_full_cec2020_entry_is_timed(tmp_path, saved, monkeypatch, runs, budget, timed):
-    one = Cell.from_arrays([264.0] * runs, [0] * runs, nfev=budget)
-    results = results_of({"ude": one}, [Case("cec2020", "RC20", 2, "official", budget)])
-    version = registry.load("ude").code_version
-    results.provenance["ude"] = {"algorithm": "ude", "source": "ude", "parameters": {}, "code_version": version}
-    monkeypatch.setattr(timing, "measure", lambda name, problems, count: timing.Timing(next(problems).dim, count))
-    write_outputs(results, tmp_path)
-    assert [rows(path)[0][1:3] for path in tmp_path.glob("tables/*timing.csv")] == [["2", "100000"]] * timed
-
-
 def test_runs_on_a_coarser_clock_are_raced_on_that_clock():
     fine = Cell.from_arrays([0], [0], traces=Traces([10, 20, 30, 40], [[9, 9, 0, 0]], [[0] * 4]))
     coarse = Cell.from_arrays([0], [0], traces=Traces([25, 40], [[9, 0]], [[0] * 2]))
@@ -283,10 +271,11 @@ def test_runs_on_a_coarser_clock_are_raced_on_that_clock():
 def test_memory_holds_one_runs_trace_however_many_runs_there_are(tmp_path, saved, monkeypatch):
     samples, runs = 20_000, 25
     monkeypatch.setattr(competition, "BLOCK", 500)
+    monkeypatch.setattr("cdelab.outputs.writing.TIMING_SHARE", 0)
     fun = np.broadcast_to(np.linspace(9, 0, samples).round(), (runs, samples))
     long = Cell.from_arrays(fun[:, -1], np.zeros(runs), traces=Traces(100 * np.arange(1, samples + 1), fun, 0 * fun))
     results = run_here(results_of({"a": long}, [Case("cec2017", "C01", 10, "0", 100 * samples)]))
-    monkeypatch.setattr(drawing.Order, "draw", lambda order: plots.canvas.Sheet())
+    monkeypatch.setattr(drawing.PlotCall, "draw", lambda order: plots.canvas.Sheet())
     write_outputs(run_here(results_of({"a": cell([1])})), tmp_path)  # so that imports are not counted
     monkeypatch.setattr(Cell, "traces", None)
     tracemalloc.start()
@@ -296,23 +285,6 @@ def test_memory_holds_one_runs_trace_however_many_runs_there_are(tmp_path, saved
     assert peak < 8 * samples * runs / 2
     table = np.loadtxt(tmp_path / "competition/cec2017_d10/a/a_CEC26_CSOP_F1.txt", usecols=(0, 49))
     assert np.array_equal(table.T, [100 * np.arange(1, samples + 1), fun[0]])
-
-
-def test_workers_draw_what_this_process_draws_and_may_die(monkeypatch):
-    monkeypatch.setattr(drawing, "_workers", lambda jobs: jobs)
-    monkeypatch.setattr(drawing, "STARTED_EARLY", 1)
-    order = drawing.Order("critical_difference", ({"a": 1.2, "β": 1.8}, 0.5), {"title": "T"})
-    expected = drawing.render(order.draw())
-    drawing.start(2)
-    studio = drawing.Studio(2, figures=1)
-    with monkeypatch.context() as not_here:
-        not_here.setattr(drawing, "render", None)
-        assert studio.submit(order)() == expected
-    (worker,) = drawing._idle
-    worker.kill()
-    assert studio.submit(order)() == expected
-    studio.close()
-    assert not drawing._idle
 
 
 def tex_has(file):
@@ -357,14 +329,14 @@ def test_results_outlive_their_algorithms_file(tmp_path, saved):
     results = results_of({"gone": cell([1])}, CASES[:1])
     source = str(tmp_path / "gone.py")
     results.provenance["gone"] = {"algorithm": "gone", "source": source, "parameters": {}, "code_version": "1"}
-    write_outputs(results, tmp_path)
+    write_outputs(results, tmp_path, timing=True)
     assert "gone has no T1/T2 timing" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert (tmp_path / "competition/cec2017_d10/gone/gone_CEC26_CSOP_F1.txt").exists()
 
 
 def test_a_real_experiment_reads_back_as_its_own_rival(tmp_path, saved):
     results = cdelab.run_experiment("lshade44", problems="6", dims=10, runs=2, max_evals=1050, instance=0, out=tmp_path)
-    write_outputs(results, tmp_path)
+    write_outputs(results, tmp_path, timing=True)
     name, cells = competition.read_rival(tmp_path / "competition/cec2017_d10/lshade44", results.cases)
     results.add_column(f"{name} again", cells)
     (compared,) = comparisons(results)

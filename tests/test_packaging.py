@@ -18,7 +18,7 @@ PACKAGES = [pattern.removesuffix("*") for pattern in SETUP["packages"]["find"]["
 
 def test_requirements_hold_the_dependencies():
     assert set(PROJECT["project"]["dependencies"]) <= set(
-        (ROOT / "requirements.txt").read_text(encoding="utf-8").split()
+        (ROOT / "requirements.txt").read_text(encoding="utf-8").splitlines()
     )
 
 

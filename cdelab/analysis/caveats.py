@@ -49,7 +49,7 @@ def _convention_decides(case: Case, row: Mapping[str, Cell], column: str) -> boo
     if len(row) < 2 or not any(cell.violation.any() for cell in row.values()):
         return False  # between feasible runs, only f and the time to reach it count
     other_reading = {**row, column: conventions.rescaled(row[column], case, are_sums=True)}
-    if case.suite == "cec2020" and not np.array_equal(row[column].violation, other_reading[column].violation):
+    if case.facts.competition == "CEC2020" and np.any(row[column].violation != other_reading[column].violation):
         return True  # the weighted score uses the size of a violation, and not only its rank
     return not np.array_equal(_outcome(list(row.values())), _outcome(list(other_reading.values())))
 

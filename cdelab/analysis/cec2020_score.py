@@ -69,7 +69,7 @@ def place(results: Results, column: str, *, levelled: bool = False) -> Placing:
 
 def scored_cases(results: Results) -> list[Case]:
     """The CEC2020 cases. Of a problem that was run with several budgets, the one nearest the competition's counts."""
-    cases = [case for case in results.cases if case.suite == "cec2020"]
+    cases = [case for case in results.cases if case.facts.competition == "CEC2020"]
     nearest = {c.problem: c for c in sorted(cases, key=lambda c: -abs(c.max_evals - cec2020.budget(c.dim)))}
     return [nearest[problem] for problem in sorted(nearest)]
 

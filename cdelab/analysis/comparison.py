@@ -14,14 +14,10 @@ from cdelab.analysis.caveats import caveats
 from cdelab.analysis.means import Mean
 from cdelab.analysis.published import Quoted
 from cdelab.experiments.results import Case, Cell, Results
+from cdelab.experiments.suites import ALTERED
 from jitcore.errors import InputError, unknown
 
 TARGET_QUANTILES = np.linspace(0.1, 0.9, 9)
-CHECKPOINTS = {"cec2006": (0.01, 0.1, 1.0)}  # shares of the budget
-DEFAULT_CHECKPOINTS = (0.1, 0.5, 1.0)
-# Suites whose problems are compared together although each has its own dimension, or budget. "" is a user's.
-OWN_DIMENSIONS = ("", "cec2006", "cec2020")
-OWN_BUDGETS = ("", "cec2020")
 
 
 class Timeline(NamedTuple):
@@ -57,8 +53,9 @@ class Comparison:
     ) -> None:
         self.name = name  # the start of its files' names, once it is made safe for that
         self.suite = cases[0].suite
+        self.facts = cases[0].facts
         self.budget = max(case.max_evals for case in cases)
-        self.has_optima = self.suite != "cec2020" and all(c.best_f is not None for c in cases)  # CEC2020 has records
+        self.has_optima = self.facts.best_f_is_goal and all(case.best_f is not None for case in cases)
         found = {
             case: {column: cell for column in results.columns if (cell := results.cell(column, case))} for case in cases
         }
@@ -84,7 +81,7 @@ class Comparison:
         self.complete = [row for row in self.rows if len(row.cells) == len(self.columns)]
 
     def _add_row(self, name: str, case: Case, cells: dict[str, Cell]) -> None:
-        checkpoints = [round(share * case.max_evals) for share in CHECKPOINTS.get(case.suite, DEFAULT_CHECKPOINTS)]
+        checkpoints = [round(share * case.max_evals) for share in self.facts.checkpoints]
         race = scores.Race(list(cells.values()), checkpoints)  # the only large array, and dropped on return
         if len(cells) == len(self.columns):
             points = race.points()
@@ -124,6 +121,8 @@ class Comparison:
                 doubts.append(f"{column.source} had {column.max_evals:,} evaluations, not {self.budget:,}.")
         if self.quoted and self.rows[0].case.instance.isdigit():
             doubts.append("Our runs are on a generated instance, while papers use the official one.")
+        if self.quoted and ALTERED in self.rows[0].case.instance:
+            doubts.append("Our runs are on altered problems, while papers use the suite's own.")
         return list(dict.fromkeys(doubts))
 
     @functools.cached_property
@@ -168,8 +167,8 @@ def comparisons(results: Results, control: str | None = None, published: Sequenc
     groups: dict[tuple[str, int, str, int], list[Case]] = {}
     for case in results.cases:
         if any(results.cell(column, case) for column in results.columns):
-            dim = 0 if case.suite in OWN_DIMENSIONS else case.dim
-            budget = 0 if case.suite in OWN_BUDGETS else case.max_evals
+            dim = case.dim if case.facts.any_dim else 0
+            budget = 0 if case.facts.own_budgets else case.max_evals
             groups.setdefault((case.suite, dim, case.instance, budget), []).append(case)
     alike = Counter(map(operator.itemgetter(0, 1), groups))
     made = []
@@ -204,11 +203,13 @@ def titles(results: Results) -> dict[str, str]:
 def _scope(cases: list[Case]) -> str:
     """Such as "CEC2017, D = 30, official instance, 600,000 evaluations"."""
     case = cases[0]
-    parts = [case.suite.upper() or "Own problems"]
-    if case.suite not in ("cec2006", "cec2020") and len({c.dim for c in cases}) == 1:
+    parts = [case.facts.title]
+    if (case.facts.any_dim or not case.suite) and len({c.dim for c in cases}) == 1:
         parts.append(f"D = {case.dim}")
-    if case.suite not in ("", "cec2020"):
-        parts.append(f"generated instance {case.instance}" if case.instance.isdigit() else f"{case.instance} instance")
+    if case.instance.isdigit():
+        parts.append(f"generated instance {case.instance}")
+    elif ALTERED in case.instance or (case.instance and not case.facts.own_budgets):
+        parts.append(f"{case.instance} instance")
     if len({c.max_evals for c in cases}) == 1:
         parts.append(f"{case.max_evals:,} evaluations")
     return ", ".join(parts)

@@ -31,8 +31,8 @@ def comparable_means(case: Case, summaries: Mapping[str, Summary], quoted: Seque
             if (
                 printed.has_infeasible_runs
                 or not solved_here
-                or (case.suite == "cec2006" and below_optimum)
-                or (case.suite == "cec2017" and case.problem == "C11" and printed.mean < -2)  # no feasible f is so low
+                or (case.facts.best_f_is_bound and below_optimum)
+                or printed.mean < case.facts.feasible_above.get(case.problem, -math.inf)
             ):
                 continue
             rate = 1.0

@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 from scipy import special  # scipy.stats is slow to import, and every report would wait for it
 
 from cdelab.analysis import permutations
+from cdelab.experiments import suites
 from jitcore.errors import InputError
 
 ALPHA = 0.05
 RATE_ALPHA = 0.01  # for feasible rates, in `agreement`
 ADJUSTMENTS = ("Bonferroni", "Holm", "Hochberg", "Hommel", "Holland", "Rom", "Finner", "Li")
-INFEASIBLE_AS_PUBLISHED = ("C17", "C19", "C26", "C28")  # CEC2017
 
 
 class RankTest(NamedTuple):
@@ -193,7 +193,8 @@ def agreement(
 
     printed = Decimal(printed_mean)
     published = float(printed)
-    if cec2017_problem in INFEASIBLE_AS_PUBLISHED or (cec2017_problem == "C11" and published < -2):
+    known = suites.facts("cec2017")
+    if cec2017_problem in known.never_feasible or published < known.feasible_above.get(cec2017_problem, -math.inf):
         return "not comparable"
 
     if published_feasible_rate is not None:

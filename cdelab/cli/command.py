@@ -219,6 +219,8 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
     from cdelab.outputs.run_files import write_report
 
     values = {name: value for name, value in vars(settings).items() if name not in ("jobs", "scheduler", "debug")}
+    if not settings.timing:
+        del values["timing"]
     if not rivals:
         del values["rival_violation"]
     if is_suite_file(settings.suite):
@@ -236,7 +238,7 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
         shown = {name: text for name, text in shown.items() if text}
         published = _read_published(settings, results.cases)
         choices: dict[str, Any] = {"control": settings.control, "published": published, "jobs": settings.jobs}
-        print(write_report(results, folder, shown, command(values), **choices))
+        print(write_report(results, folder, shown, command(values), timing=settings.timing, **choices))
         print(
             f"\nOpen {folder / 'report.html'}. Beside it are runs.csv, paper.tex, tables{os.sep} and figures{os.sep}."
         )

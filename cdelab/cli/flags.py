@@ -65,6 +65,7 @@ def parse(defaults: Settings, argv: Sequence[str] | None) -> dict[str, Any]:
         text += f" (default: {default})".replace("%", "%%") if default else ""
         parser.add_argument(flag(name), metavar=metavar, help=text, action="append" if name in REPEATABLE else "store")
     parser.add_argument("--debug", action="store_true", help=DEBUG_HELP)
+    parser.add_argument("--timing", action="store_true", help="measure the competition's T1 and T2, at any cost")
     instead = parser.add_argument_group("instead of a comparison").add_mutually_exclusive_group()
     instead.add_argument("--paper", metavar="NAME", help="reproduce aga-pps, slshade-pps, apde-ns, armor or all")
     instead.add_argument("--list", action="store_true", help="list the algorithms, their parameters and the suites")
@@ -72,7 +73,7 @@ def parse(defaults: Settings, argv: Sequence[str] | None) -> dict[str, Any]:
 
     given, strays = parser.parse_known_args(argv)
     if strays:
-        known = [flag(name) for name in (*SETTING_FLAGS, "debug", "paper", "list", "download", "help")]
+        known = [flag(name) for name in (*SETTING_FLAGS, "debug", "timing", "paper", "list", "download", "help")]
         near = difflib.get_close_matches(strays[0].partition("=")[0], known, 1)
         if not strays[0].startswith("-") and not near:
             parser.error(f"unexpected {strays[0]!r}: join a list with commas and no spaces, after its flag")

@@ -21,7 +21,6 @@ from jitcore.errors import InputError
 
 RUNS = 25
 CHECKPOINTS = 10
-TIMED_EVALUATIONS = 100_000  # for T1 and T2
 ENTRANTS = ("SASS", "COLSHADE", "sCMAgES", "BPMAgES", "EnMODE", "VMCH", "DEQL", "FCHA")
 
 

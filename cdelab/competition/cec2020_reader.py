@@ -25,7 +25,7 @@ def read(files: list[EntryFile], cases: list[Case], about: EntryMetadata) -> Par
     if not named:
         seen = f"found {files[0].name}" if files else "it is empty"
         raise InputError(f"no text file is named as on CEC2020, like NAME_RC05_F.txt and NAME_RC05_CV.txt ({seen})")
-    wanted = [case for case in cases if case.suite == "cec2020"]
+    wanted = [case for case in cases if case.facts.competition == "CEC2020"]
     if not wanted:
         raise InputError("its files hold CEC2020 results; run it with --suite cec2020, or pass cases of that suite")
     pairs: dict[str, dict[str, EntryFile]] = {}

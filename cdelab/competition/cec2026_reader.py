@@ -39,7 +39,7 @@ def read(files: list[EntryFile], cases: list[Case] | None, about: EntryMetadata)
     by_problem = _by_problem(files)
     if cases is None:
         cases = [Case("cec2017", name, COMPETITION_DIM, "official", 20000 * COMPETITION_DIM) for name in by_problem]
-    wanted = [case for case in cases if case.suite == "cec2017"]
+    wanted = [case for case in cases if case.facts.competition == "CEC2026"]
     if not wanted:
         raise InputError("competition files hold CEC2017 results; run it with --suite cec2017")
     instance = about.instance

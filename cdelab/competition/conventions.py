@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdelab import bundled
 from cdelab.experiments.results import Case, Cell, Traces
 
 CHOICES = ("auto", "mean", "sum")
@@ -66,7 +65,7 @@ def as_means(reading: ParsedEntry, stated: str) -> dict[Case, Cell]:
 def rescaled(cell: Cell, case: Case, are_sums: bool) -> Cell:
     """The cell with mean violations, given whether it now has sums."""
     evals, fun, violation = cell.traces()
-    count = _constraints(case) if are_sums else 1
+    count = max(1, case.facts.constraints[case.problem]) if are_sums else 1
     means = violation / count
     if digits := _too_few_digits(case, violation):
         least = _least_sum(case) / 2
@@ -88,10 +87,3 @@ def _too_few_digits(case: Case, violation: np.ndarray) -> int:
 def _least_sum(case: Case) -> float:
     """g1 of C19 and C28 at y = 0, where g2 is satisfied."""
     return 10 * (case.dim - 1) * math.expm1(5)
-
-
-def _constraints(case: Case) -> int:
-    if case.suite == "cec2020":
-        return max(1, sum(bundled.cec2020.SIZES[case.problem][1:]))
-    problem = bundled.cec2017.problem(case.problem, 10, 0)  # the count is the same in every dimension and instance
-    return problem.n_ineq + problem.n_eq

@@ -45,7 +45,7 @@ def read_rival(path: str | Path, cases: Iterable[Case] | None = None, violation:
             raise InputError(f"its violation must be one of {', '.join(conventions.CHOICES)}, not {violation!r}")
         with opened(source) as files:
             about = read_about(files)
-            if cec2020_reader.is_entry(files) or {case.suite for case in listed or ()} == {"cec2020"}:
+            if cec2020_reader.is_entry(files) or {case.facts.competition for case in listed or ()} == {"CEC2020"}:
                 reading = cec2020_reader.read(files, listed or [], about)
             else:
                 reading = cec2026_reader.read(files, listed, about)

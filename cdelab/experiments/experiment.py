@@ -21,6 +21,7 @@ from cdelab.experiments.runner import Crash, Outcome, Runner, Task, ThreadRunner
 from cdelab.experiments.selection import Column, check_same_label, read_number
 from cdelab.experiments.settings import LIMITS
 from cdelab.experiments.store import FILE_NAME, Configuration, Record, Store
+from cdelab.experiments.suites import instance_of
 from cdelab.processes import cores
 from cdelab.solving.solver import checked_budget
 from jitcore import Problem
@@ -59,7 +60,7 @@ def run_seed(seed: int, case: Case, run: int) -> int:
 
 
 def case_of(problem: Problem, budget: int) -> Case:
-    return Case(problem.suite, problem.name, int(problem.dim), str(problem.instance), budget, problem.best_f)
+    return Case(problem.suite, problem.name, int(problem.dim), instance_of(problem), budget, problem.best_f)
 
 
 def count_jobs(jobs: int | None) -> int:
@@ -83,6 +84,7 @@ class Experiment:
         self._cells: dict[str, dict[Case, _PlannedCell]] = {}
         self._cases: dict[Case, str] = {}  # with the version of each one's problem
         self._versions: dict[int, tuple[Problem, str]] = {}
+        self._case_of: dict[tuple[int, int], Case] = {}
         self._size = 0
 
     @property
@@ -99,7 +101,8 @@ class Experiment:
         if id(problem) not in self._versions:
             self._versions[id(problem)] = problem, problem.identity()
         version = self._versions[id(problem)][1]
-        case = case_of(problem, budget)
+        case = self._case_of.get((id(problem), budget)) or case_of(problem, budget)
+        self._case_of[id(problem), budget] = case
         if self._cases.setdefault(case, version) != version:
             raise InputError(f"two different problems are named {problem.name!r}: give each its own name")
         cells = self._cells.setdefault(column.label, {})

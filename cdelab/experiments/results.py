@@ -10,6 +10,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cdelab.experiments import suites
+from jitcore.suites.facts import SuiteFacts
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
@@ -24,6 +27,10 @@ class Case:
     instance: str
     max_evals: int
     best_f: float | None = None
+
+    @property
+    def facts(self) -> SuiteFacts:
+        return suites.facts(self.suite, self.instance)
 
 
 class Traces(NamedTuple):

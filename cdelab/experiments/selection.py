@@ -16,12 +16,12 @@ from typing import Any
 
 from cdelab import bundled
 from cdelab.experiments import suite_file
+from cdelab.experiments.suites import SUITES
 from cdelab.solving import registry
 from jitcore import Problem
 from jitcore.errors import InputError, unknown, whole_number
 from jitcore.suites.instances import MAX_DIM
 
-SUITES = ("cec2017", "cec2010", "cec2006", "cec2020")
 DEFAULT_DIM = 30
 MAX_COLUMNS = 1000
 

@@ -34,6 +34,7 @@ class Settings:
     published: Sequence[str] = ()
     rival_violation: str | Sequence[str] = "auto"
     debug: bool = False
+    timing: bool = False
 
 
 def flag(name: str) -> str:
@@ -52,7 +53,8 @@ def command(values: Mapping[str, Any]) -> str:
     """The command line that gives these settings."""
     words = []
     for name, value in values.items():
-        for one in value if name in REPEATABLE else [] if value is None else [value]:
+        words += [flag(name)] * (value is True)
+        for one in value if name in REPEATABLE else [] if value is None or isinstance(value, bool) else [value]:
             text = as_text(one)
             words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
     return " ".join([program(), *map(quoted, words)])

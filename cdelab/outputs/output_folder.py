@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MANIFEST = ".outputs.json"
+JOURNAL = ".outputs.log"  # lists each file before it appears, in case the manifest is never written
+DRAFT = "." + "[0-9a-f]" * 12 + ".*"
 LONGEST_STEM = 80
 FIGURE_FORMATS = ("png", "pdf", "tex")
 WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -60,8 +62,8 @@ def _with_checksum(stem: str, label: str) -> str:
     return f"{stem}-{_digest(label.encode(errors='backslashreplace'))[:6]}"
 
 
-def replace_file(path: Path, pieces: Iterable[bytes]) -> str:
-    """Write a file whole or not at all, and return the hash of its bytes."""
+def replace_file(path: Path, pieces: Iterable[bytes], before: Callable[[str], object] = str) -> str:
+    """Write a file whole or not at all, and return the hash of its bytes. `before` hears it before the file appears."""
     digest, written = hashlib.sha256(), False
     try:
         with replacing(path) as draft:
@@ -69,6 +71,7 @@ def replace_file(path: Path, pieces: Iterable[bytes]) -> str:
                 for piece in pieces:
                     file.write(piece)
                     digest.update(piece)
+            before(digest.hexdigest()[:32])
             written = True
     except PermissionError as error:
         if not (written and path.is_file()):
@@ -99,25 +102,30 @@ class OutputFolder:
         self._floats: list[str] = []
         self._jobs: int | None = 1  # for the figures that prove to be out of date
         self._ordered: list[Callable[[], None]] | None = None  # inside `drawing`: what will write each figure
-        try:
-            listed = json.loads((self.root / MANIFEST).read_bytes())
-            self._before = {name: [key, digest] for name, (key, digest) in listed.items() if self._inside(name)}
-        except (OSError, ValueError, TypeError, AttributeError):
-            self._before = {}  # everything is made afresh
+        self._before: dict[str, dict[str, str]] = {}  # by name, then by the hash of its bytes: the key of its inputs
+        for file in (MANIFEST, JOURNAL):
+            with contextlib.suppress(OSError, ValueError, TypeError, AttributeError):  # what is lost is made afresh
+                text = (self.root / file).read_bytes()
+                for part in text.splitlines() if file == JOURNAL else [text]:
+                    for name, (key, digest) in json.loads(part or "{}").items():
+                        if self._inside(name):
+                            self._before.setdefault(name, {})[digest] = key
 
     def __enter__(self) -> Self:
+        for kind in ("tables", "figures", "competition") if (self.root / JOURNAL).exists() else ():
+            for draft in (self.root / kind).rglob(DRAFT):  # of a process that was killed
+                draft.unlink()
         gc.freeze()  # drawing sets off many collections, and each would walk all of Numba's and SciPy's objects
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         gc.unfreeze()
         if kind is not None:
-            with contextlib.suppress(OSError):  # the first error is the one to report
-                self._save_manifest(self._before | self._now)
             return
         for name in sorted(self._before.keys() - self._now.keys()):
             self._remove(name)
-        self._save_manifest(self._now)
+        replace_file(self.root / MANIFEST, [json.dumps(self._now, indent=0, sort_keys=True).encode()])
+        (self.root / JOURNAL).unlink(missing_ok=True)
         if self._in_use:
             raise FilesInUse(self._in_use)
 
@@ -197,21 +205,27 @@ class OutputFolder:
                 raise ValueError(f"name: {name!r} leads out of the folder; pass labels through file_stem()")
             if (other := self._spellings.setdefault(name.lower(), name)) != name:
                 raise ValueError(f"name: {name!r} and {other!r} are one file on Windows and macOS; use file_stems()")
-        hashed = _key_digest(key)
-        if key is None or not all(self._before.get(name, [""])[0] == hashed and self._intact(name) for name in names):
+        found = {name: self._as_written(name) for name in names}
+        if key is None or any(entry[:1] != [_key_digest(key)] for entry in found.values()):
             return False
-        self._now |= {name: self._before[name] for name in names}
+        self._now |= found
         return True
 
     def _write(self, name: str, key: object, pieces: Iterable[bytes]) -> None:
-        try:
-            self._now[name] = [_key_digest(key), replace_file(self.root / name, pieces)]
-        except FilesInUse:
-            self._leave_in_use(name)
+        self.root.mkdir(parents=True, exist_ok=True)
+        with (self.root / JOURNAL).open("ab", buffering=0) as journal:
+
+            def note(digest: str) -> None:
+                journal.write(b"\n" + json.dumps({name: [_key_digest(key), digest]}).encode())
+
+            try:
+                self._now[name] = [_key_digest(key), replace_file(self.root / name, pieces, note)]
+            except FilesInUse:
+                self._leave_in_use(name)
 
     def _remove(self, name: str) -> None:
         path, twin = self.root / name, self.root / self._spellings.get(name.lower(), name)
-        if not self._intact(name) or (str(twin) != str(path) and twin.exists() and twin.samefile(path)):
+        if not self._as_written(name) or (str(twin) != str(path) and twin.exists() and twin.samefile(path)):
             return  # the user's now, or a file of this block under its old spelling
         try:
             path.unlink(missing_ok=True)
@@ -223,14 +237,13 @@ class OutputFolder:
 
     def _leave_in_use(self, name: str) -> None:
         self._in_use.append(self.root / name)
-        if name in self._before:
-            self._now[name] = self._before[name]
+        if entry := self._as_written(name):
+            self._now[name] = entry
 
-    def _intact(self, name: str) -> bool:
-        return _file_digest(self.root / name) == self._before[name][1]
-
-    def _save_manifest(self, entries: dict[str, list[str]]) -> None:
-        replace_file(self.root / MANIFEST, [json.dumps(entries, indent=0, sort_keys=True).encode()])
+    def _as_written(self, name: str) -> list[str]:
+        """The key and the hash of a file that still holds what an earlier block wrote; or else nothing."""
+        keys = self._before.get(name, {})
+        return [keys[digest], digest] if keys and (digest := _file_digest(self.root / name) or "") in keys else []
 
     @staticmethod
     def _inside(name: str) -> bool:

@@ -8,11 +8,10 @@ import numpy as np
 
 from cdelab.analysis import means, scores, stats
 from cdelab.analysis.comparison import Comparison, Row
-from cdelab.competition import cec2020
 from cdelab.experiments.results import Cell
 from cdelab.outputs.output_folder import file_stem
 from cdelab.outputs.tables import MISSING, Entry, Table, number, numbers
-from cdelab.solving.timing import EVALUATIONS, Timing
+from cdelab.solving.timing import Timing
 
 Rows = list[list[Entry | str]]
 MEANS_ORDER = "feasible rate, then mean violation, then mean f"
@@ -61,7 +60,6 @@ def ranking_with_quoted(c: Comparison) -> Table:
 
 def mean_and_deviation(c: Comparison) -> Table:
     """The table that the field's papers print: a row for each problem, with the tests and ranks at its foot."""
-    form = ".2e" if c.suite in ("cec2010", "cec2017") else ".8g"  # elsewhere, algorithms differ only in later digits
     rows: Rows = []
     data: Rows = []
     signs: dict[str, list[str]] = {name: [] for name in c.all_columns}
@@ -76,7 +74,7 @@ def mean_and_deviation(c: Comparison) -> Table:
             sign = _sign(c, row, name)
             signs[name].append(sign.strip("()"))
             mark = "†" if rate < 1 else "?" if name in figures and name not in row.means else ""
-            text = number(mean, form).text + mark
+            text = number(mean, c.facts.mean_format).text + mark
             deviation = "" if math.isnan(std) else number(std).text if std == 0 else f"{std:.2e}"
             rows[-1].append(Entry(text, mean, name in best and len(c.all_columns) > 1, deviation, sign))
             data[-1] += [*numbers([mean, std, rate]), sign]
@@ -301,7 +299,7 @@ def pairwise_tests(c: Comparison) -> list[Table]:
 
 
 def timing(c: Comparison, timings: Mapping[str, Timing]) -> Table:
-    count = cec2020.TIMED_EVALUATIONS if c.suite == "cec2020" else EVALUATIONS
+    count = c.facts.timed_evaluations
     rows: Rows = [[c.titles[name], *numbers(t, ".2e"), number(t.overhead, ".2f")] for name, t in timings.items()]
     note = (
         f"CPU seconds on one core of this machine, as means over {_count(len(c.rows), 'problem')}. "

@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
@@ -74,6 +75,7 @@ def write_report(
     control: str | None = None,
     published: Sequence[Quoted] = (),
     jobs: int | None = None,
+    **more: Any,
 ) -> str:
     """Write runs.csv, any failures, the tables, the figures and report.html. Return the short ranking."""
     in_use: list[Path] = []
@@ -93,9 +95,8 @@ def write_report(
         with carrying_on():
             from cdelab.outputs import write_outputs
 
-            ranking = write_outputs(
-                results, folder, settings=settings, command=command, control=control, published=published, jobs=jobs
-            )
+            more |= {"control": control, "published": published, "jobs": jobs}
+            ranking = write_outputs(results, folder, settings=settings, command=command, **more)
     if in_use:
         raise FilesInUse(in_use)
     return ranking

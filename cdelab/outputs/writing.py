@@ -7,20 +7,25 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tqdm import tqdm
+
 from cdelab import bundled
 from cdelab.analysis.comparison import Comparison, comparisons
 from cdelab.analysis.published import Quoted
-from cdelab.competition import cec2020, rivals, runs
 from cdelab.competition import cec2026 as competition
+from cdelab.competition import rivals, runs
+from cdelab.experiments import suites
 from cdelab.experiments.results import Results
 from cdelab.outputs import cec2020_tables, result_tables
 from cdelab.outputs.output_folder import OutputFolder, file_stem, file_stems, source_key
 from cdelab.outputs.report import Report
 from cdelab.outputs.result_figures import Figures
 from cdelab.outputs.tables import Table
-from cdelab.solving import registry, timing
+from cdelab.solving import registry
+from cdelab.solving.timing import REPEATS, Timing, of_evaluations, of_runs
 
 FAILURES_SHOWN = 10
+TIMING_SHARE = 0.1  # of the experiment's evaluations, unless the timing is asked for
 DETAILS = ("_results", "_spread", "_checkpoints", "_evaluations", "_per_problem")  # tables that the report folds
 
 
@@ -34,12 +39,14 @@ def write_outputs(
     control: str | None = None,
     published: Sequence[Quoted] = (),
     jobs: int | None = None,
+    timing: bool = False,
 ) -> str:
     """Write everything under `out`, and return the ranking as text.
 
     Files that are up to date are left alone, and files of an earlier call that no longer apply are removed.
     `settings`, `command` and `notes` are shown in the report. The other columns are tested against `control`, by
     default the first. `published` holds columns to quote. Figures are drawn on `jobs` cores, by default on all.
+    `timing` asks for the competitions' T1 and T2 also where they cost more than a tenth of the experiment.
     """
     compared = comparisons(results, control, published)
     ranked = [c for c in compared if c.complete]
@@ -55,7 +62,7 @@ def write_outputs(
         warnings.append("There are no finished runs to compare.")
 
     with OutputFolder(out) as folder:
-        timed = [_timings(c, results, folder) for c in compared]  # before the drawing competes for the processor
+        timed = [_timings(c, results, folder, timing) for c in compared]  # before the drawing competes for the cores
         warnings_of_timing = [text for _, texts in timed for text in texts]
         styles = bundled.plots.styles([*results.columns, *(column.label for column in published)])
         report = Report("cdelab results", folder.root)
@@ -75,6 +82,8 @@ def write_outputs(
                 for table in _tables(c, timings):
                     report.table(table, folder.table(table), folded=len(compared) > 1 or table.name.endswith(DETAILS))
                 _write_competition_files(c, results, folder)
+                if _entrants(c, results) and not timings:
+                    report.paragraph(f"{c.scope}: a small experiment has its T1 and T2 measured only with --timing.")
             for table in details:
                 report.table(table, folder.table(table), folded=True)
 
@@ -97,7 +106,7 @@ def write_outputs(
     return "\n\n".join([*first, *(table.text() for table in rankings), "\n".join(guide + warnings)])
 
 
-def _tables(c: Comparison, timings: Mapping[str, timing.Timing]) -> list[Table]:
+def _tables(c: Comparison, timings: Mapping[str, Timing]) -> list[Table]:
     """What a paper prints comes first, and what its supplement prints comes last."""
     tables = [result_tables.mean_and_deviation(c)]
     if c.complete and len(c.all_columns) > 1:
@@ -129,12 +138,12 @@ def _order_figures(c: Comparison, figures: Figures) -> list[tuple[dict[str, list
 
 def _entrants(c: Comparison, results: Results) -> dict[str, str]:
     """Our own columns, with their names in the competition's files. A rival has its own files."""
-    return file_stems(filter(results.provenance.__contains__, c.columns)) if c.suite == "cec2017" else {}
+    return file_stems(filter(results.provenance.__contains__, c.columns)) if c.facts.competition else {}
 
 
 def _write_competition_files(c: Comparison, results: Results, folder: OutputFolder) -> None:
     code = source_key(Path(competition.__file__), Path(runs.__file__))
-    for column, entrant in _entrants(c, results).items():
+    for column, entrant in _entrants(c, results).items() if c.facts.competition == "CEC2026" else ():
         place = f"competition/{file_stem(c.name)}/{entrant}"
         folder.text(f"{place}/{rivals.ABOUT}", competition.about(column, c.rows[0].case))
         for row in c.rows:
@@ -143,38 +152,35 @@ def _write_competition_files(c: Comparison, results: Results, folder: OutputFold
                 folder.text(f"{place}/{competition.file_name(entrant, row.case)}", text, (cell.key, row.case, code))
 
 
-def _timings(c: Comparison, results: Results, folder: OutputFolder) -> tuple[dict[str, timing.Timing], list[str]]:
+def _timings(c: Comparison, results: Results, folder: OutputFolder, asked: bool) -> tuple[dict[str, Timing], list[str]]:
     """T1 and T2 by column, measured once for each version of an algorithm and each machine, and any warnings."""
-    cases = [row.case for row in c.rows]
-    entrants, evaluations = _entrants(c, results), timing.EVALUATIONS
-    # CEC2020's measurement costs as much as several runs, so only a full entry gets it.
-    if c.suite == "cec2020" and c.runs[0] >= cec2020.RUNS and all(k.max_evals == cec2020.budget(k.dim) for k in cases):
-        entrants = {n: stem for n, stem in file_stems(c.columns).items() if n in results.provenance}
-        evaluations = cec2020.TIMED_EVALUATIONS
-    instance = int(cases[0].instance) if cases[0].instance.isdigit() else cases[0].instance
+    entrants, evaluations, cases = _entrants(c, results), c.facts.timed_evaluations, [row.case for row in c.rows]
+    spent = sum(int(cell.nfev.sum()) for row in c.rows for name, cell in row.cells.items() if name in entrants)
+    affordable = int(TIMING_SHARE * spent / ((len(entrants) + 1) * len(cases) * (evaluations + 1)))
+    repeats = REPEATS if asked else min(REPEATS, affordable)
 
-    def measure(made_by: Mapping[str, Any]) -> str:
+    def measure(t1: float | None = None, made_by: Mapping[str, Any] = {}) -> str:
+        problems = [suites.problem(case.suite, case.problem, case.dim, case.instance) for case in cases]
+        shown = tqdm(problems, "Timing", leave=False, delay=1, unit=" problems")
+        if t1 is None:
+            return json.dumps({"t1": of_evaluations(shown, evaluations, repeats)}) + "\n"
         if registry.load(made_by["source"]).code_version != made_by["code_version"]:
             raise ValueError("its code has changed since these runs")
-        problems = (
-            bundled.cec2017.problem(case.problem, case.dim, instance)
-            if c.suite == "cec2017"
-            else bundled.cec2020.problem(case.problem)
-            for case in cases
-        )
-        measured = timing.measure(made_by["source"], problems, evaluations, **made_by["parameters"])
-        return json.dumps(measured._asdict()) + "\n"
+        t2 = of_runs(made_by["source"], made_by["parameters"], shown, evaluations, repeats)
+        return json.dumps({"t1": t1, "t2": t2}) + "\n"
 
-    timings, warnings = {}, []
-    for column, entrant in entrants.items():
-        made_by = results.provenance[column]
-        key = (made_by, cases, platform.node(), source_key(Path(timing.__file__)))
+    def measured(name: str, *arguments: Any) -> dict[str, float]:
+        key = (arguments, cases, repeats, platform.node(), source_key(bundled.ROOT / "cdelab/solving/timing.py"))
+        file = folder.text(f"competition/{file_stem(c.name)}/{name}", partial(measure, *arguments), key)
+        return json.loads(file.read_bytes())
+
+    timings, warnings, t1 = {}, [], 0.0
+    for column, entrant in entrants.items() if repeats else ():
         try:
-            file = folder.text(f"competition/{file_stem(c.name)}/{entrant}/timing.json", partial(measure, made_by), key)
+            t1 = t1 or measured("timing.json")["t1"]
+            timings[column] = Timing(**measured(f"{entrant}/timing.json", t1, results.provenance[column]))
         except Exception as error:  # a user's algorithm may raise anything, and the other outputs must still appear
             warnings.append(f"{column} has no T1/T2 timing: {error}")
-        else:
-            timings[column] = timing.Timing(**json.loads(file.read_bytes()))
     return timings, warnings
 
 

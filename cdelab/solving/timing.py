@@ -3,7 +3,8 @@
 import math
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,24 +36,40 @@ class Timing(NamedTuple):
 def measure(
     algorithm: str, problems: Iterable[Problem], evaluations: int = EVALUATIONS, /, **parameters: Any
 ) -> Timing:
-    """Time an algorithm (a name or a file). The least of three times counts, which leaves out compilation."""
-    loaded = registry.load(algorithm)
-    settings = loaded.settings(**parameters)
-    rng = np.random.default_rng(0)
+    """Time an algorithm (a name or a file). The least of three times counts."""
+    listed = list(problems)
+    return Timing(of_evaluations(listed, evaluations), of_runs(algorithm, parameters, listed, evaluations))
+
+
+def of_evaluations(problems: Iterable[Problem], evaluations: int, repeats: int = REPEATS) -> float:
+    """T1, which is the same for every algorithm."""
     times = []
     for problem in problems:
-        points = rng.uniform(problem.lower, problem.upper, (BATCH, problem.dim))
+        points = np.random.default_rng(0).uniform(problem.lower, problem.upper, (BATCH, problem.dim))
         batch = Population.holding(points, problem.n_ineq + problem.n_eq)
-        evaluator = problem.evaluator(StopFlag())
-        repeats = []
-        for seed in range(REPEATS):
-            start = _clock()
-            _evaluate_repeatedly(evaluator, batch, evaluations // BATCH)
-            middle = _clock()
-            solver.run_once(problem, loaded, settings, evaluations, seed)
-            repeats.append((middle - start, _clock() - middle))
-        times.append(np.min(repeats, axis=0))
-    return Timing(*np.mean(times, axis=0).tolist())
+        evaluate = partial(_evaluate_repeatedly, problem.evaluator(StopFlag()), batch)
+        evaluate(0)  # compiles
+        times.append(min(_seconds(evaluate, evaluations // BATCH) for _ in range(repeats)))
+    return float(np.mean(times))
+
+
+def of_runs(
+    algorithm: str, parameters: dict[str, Any], problems: Iterable[Problem], evaluations: int, repeats: int = REPEATS
+) -> float:
+    """T2."""
+    loaded = registry.load(algorithm)
+    times = []
+    for problem in problems:
+        run = partial(solver.run_once, problem, loaded, loaded.settings(**parameters))
+        run(1, 0)  # compiles
+        times.append(min(_seconds(run, evaluations, seed) for seed in range(repeats)))
+    return float(np.mean(times))
+
+
+def _seconds(function: Callable[..., object], *arguments: int) -> float:
+    start = _clock()
+    function(*arguments)
+    return _clock() - start
 
 
 @njit

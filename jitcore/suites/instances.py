@@ -35,6 +35,7 @@ class OfficialData:
     dims: tuple[int, ...]
     members: tuple[str, ...] = ()  # the archive's files that are read
     folder_in_archive: str = ""
+    advice: str = ""  # for a user whose CDELAB_DATA lacks the file
 
     def download(self) -> Path:
         """Fetch the file into the user's cache and check its sha256. Nothing else in cdelab touches the network."""
@@ -76,11 +77,9 @@ class OfficialData:
     def absence(self) -> str:
         """What to say when `locate` finds nothing."""
         where = f" in {os.environ['CDELAB_DATA']}" if os.environ.get("CDELAB_DATA") else ""
-        others = " The organisers' other archives, such as the C++ one, cannot be read."
-        others = others if where and self.suite == "cec2017" else ""
         return (
             f"the official {self.suite} data was not found{where}: run with --download --suite {self.suite}, "
-            f'or set CDELAB_DATA to a folder that holds "{self.file_name}".{others}'
+            f'or set CDELAB_DATA to a folder that holds "{self.file_name}".{self.advice if where else ""}'
         )
 
     def locate(self) -> Path | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cdelab.analysis import scores, stats
 from cdelab.experiments.results import Case, Cell
+from cdelab.experiments.suites import facts
 from cdelab.outputs.tables import Entry, Table, number
 from cdelab.papers import published
 from cdelab.papers.common.protocol import Grid
@@ -118,7 +119,7 @@ def _agreement(cell: JudgedCell, their_rate: float | None) -> str:
         highest=cell.highest,
         feasible_rate=cell.rate,
         published_feasible_rate=their_rate,
-        cec2017_problem=cell.problem if cell.suite == "cec2017" else "",
+        cec2017_problem=cell.problem if facts(cell.suite).never_feasible else "",
         published_runs=cell.paper_runs,
     )
 
@@ -126,7 +127,7 @@ def _agreement(cell: JudgedCell, their_rate: float | None) -> str:
 def side_by_side(name: str, title: str, cells: Sequence[JudgedCell], note: str = "") -> Table:
     """A row for each cell: our figures, then the paper's, then the verdict."""
     is_f = cells[0].measure == FINAL_F
-    form = ".6e" if cells[0].suite == "cec2006" else ".4e"
+    form = ".6e" if facts(cells[0].suite).best_f_is_bound else ".4e"
     rate = "success rate" if cells[0].measure == TO_SUCCESS else "feasible rate"
     columns: dict[str, list[Entry]] = {
         "Mean": [number(c.mean, form if is_f else ".0f") for c in cells],
