@@ -1,6 +1,9 @@
 """The 18 formulas, as the organisers' program of April 2010 computes them. z is x less the shift.
 
 The report multiplies rows, z M. An instance holds the transpose of M, so `rotate` gives the same.
+
+The report gives the two equalities of C16 each other's signs, which changes no violation. It multiplies a row vector
+by the matrix, z M, and `problem.matrices` holds the transpose. PlatEMO's C06 shortens a constant.
 """
 
 from math import e, pi

@@ -40,6 +40,7 @@ FACTS = SuiteFacts(
 )
 
 # The organisers' list of 22 July 2020. These are records, not bounds: docs/suites.md names those that mislead.
+# The table in their report is older, and has higher values on 15 problems.
 # fmt: off
 BEST_F = dict(zip(NAMES, (
     189.31162966, 7049.036954, -4529.1197395, -0.38826043623, -400.0056, 1.8638304088, 1.5670451, 2.0, 2.557654574,

@@ -89,6 +89,7 @@ def rc24(x: Vector, instance: Instance) -> Values:
 
     f is 1e4 once a search meets a triangle that does not close. The program goes on in complex numbers there, and
     now and then comes back to a real f, but only at points where one of g1 to g4 is 1e4.
+    The searches can miss the extreme force, and the best known values rely on that.
     """
     a, b, e, length = x[0], x[1], x[3], x[5]
     closed, wide = opening(x, STROKE), opening(x, 0.0)
@@ -268,7 +269,11 @@ def energy(u: Vector, e: int) -> Lanes:
 
 @boxed([0.001] * 30, [1] * 30, ineq=30, work=885)
 def rc33(x: Vector, instance: Instance) -> Values:
-    """Topology optimisation: the plate's compliance. Each g is a smoothed derivative of it."""
+    """Topology optimisation: the plate's compliance. Each g is a smoothed derivative of it.
+
+    Nothing limits the volume, so the optimum is x = 1. Where solid elements hang on nearly empty ones, the system
+    loses many digits, and two correct programs can differ by 1e-6 or more.
+    """
     z, f = instance.z, 0.0
     K, u, compliance, g = z[:750], z[750:825], z[825:855], z[855:885]  # K and u end in nine rows of zeros
     for i in steps(750):

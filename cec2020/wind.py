@@ -86,7 +86,10 @@ def farm_power(wakes: Vector, scale: float, work: Vector) -> Lanes:
 
 @boxed([40] * 30, [1960] * 30, ineq=91, work=185)
 def rc44(x: Vector, instance: Instance) -> Values:
-    """The expected power, negated. The program keeps only the first 14 turbines 200 apart."""
+    """The expected power, negated. The program keeps only the first 14 turbines 200 apart.
+
+    f jumps at the edge of a wake, and exactly there rounding decides.
+    """
     z, f, pair = instance.z, 0.0, 0
     g, along, across, wakes, work = z[:91], z[91:106], z[106:121], z[121:151], z[151:185]
     for n in steps(12):
