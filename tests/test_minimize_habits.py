@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import cdelab
-from cdelab.user_problem.steering import memory
+from cdelab.user_problem.steering import cache
 
 INF = math.inf
 SEEDS = range(1, 6)
@@ -143,7 +143,7 @@ def test_a_full_memory_gives_the_right_values(size, monkeypatch, tmp_path):
         "    assert not run.active() or ((f == X @ [6, 1]).all() and (v == X[:, 0]).all())\n",
         encoding="utf-8",
     )
-    monkeypatch.setattr(memory, "MAX_POINTS", size)
+    monkeypatch.setattr(cache, "MAX_POINTS", size)
     fun = recorded(lambda x: x @ [6, 1], points := [])
     run(fun, [(0, 5)] * 2, ineq=lambda x: x[0], method=tmp_path / "mine.py", max_evals=500)
     assert len(points) == 500 and all(x not in points[max(i - size, 0) : i] for i, x in enumerate(points))

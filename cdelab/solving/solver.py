@@ -1,16 +1,19 @@
 """One run of one algorithm on one problem."""
 
 import secrets
+import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from pathlib import Path
 
 from cdelab.solving import registry
 from cdelab.solving.registry import Algorithm
 from jitcore import Problem, StopFlag
 from jitcore.errors import InputError, whole_number
-from jitcore.run.driver import Driver, Result
+from jitcore.run.driver import Driver, EvaluatedBatch, Result, nan_notice
 from jitcore.run.parameters import Value, as_record
+from jitcore.run.problem import Array
 
 DEFAULT_ALGORITHM = "relay"
 MAX_EVALS_PER_DIM = 10**8  # the trace of such a run takes 240 MB
@@ -38,23 +41,13 @@ def solve(
         parameters["debug"] = debug  # a file's own parameter of this name keeps its meaning
     elif debug:
         chosen = chosen.uncompiled()
-    settings = as_record(chosen.parameters, chosen.settings(**parameters))
-    budget = checked_budget(problem, max_evals)
+    settings, budget = chosen.settings(**parameters), checked_budget(problem, max_evals)
     seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
-    if hasattr(problem, "_solve"):  # a FunctionProblem learns its counts of constraints from the run's first point
-        return problem._solve(chosen, chosen.settings(**parameters), budget, seed)
-    chosen.compile()
-    stop = StopFlag()
-    driver = Driver(problem, budget, seed, chosen.series, stop=stop)
-    try:
-        if chosen.compiled:
-            interruptibly(lambda: driver.execute(chosen.search, settings), stop)
-        else:
-            driver.execute(chosen.search, settings)
-    except BaseException as error:
-        vars(error).setdefault("result", driver.result())
-        raise
-    return driver.result()
+    chosen.compile()  # a mistake in it shall cost no call of the user's functions
+    result = run_once(problem._for_one_run(seed), chosen, settings, budget, seed, interruptible=True)
+    if result.nan_points:
+        warnings.warn(nan_notice(result.nan_points), RuntimeWarning, stacklevel=2)
+    return result
 
 
 def checked_budget(problem: Problem, max_evals: int | None) -> int:
@@ -69,11 +62,29 @@ def run_once(
     max_evals: int,
     seed: int,
     stop: StopFlag | None = None,
+    *,
+    start: Array | None = None,
+    observer: Callable[[EvaluatedBatch], bool | None] | None = None,
+    interruptible: bool = False,
 ) -> Result:
-    """As `solve` with checked arguments, in the calling thread and without the GIL."""
+    """The one way to run an algorithm: as `solve`, with checked arguments.
+
+    The points `start` take the first rows of the first batch. `observer` gets each batch, and returns True to stop.
+    The run stays in the calling thread, unless it is `interruptible` and would never give Python a turn to hear Ctrl-C.
+    """
     algorithm.compile()
-    driver = Driver(problem, max_evals, seed, algorithm.series, stop=stop)
-    driver.execute(algorithm.search, as_record(algorithm.parameters, settings))
+    stop, watch = stop or StopFlag(), None if observer is None else lambda: observer(driver.latest_batch())
+    driver: Driver = Driver(problem, max_evals, seed, algorithm.series, stop=stop, start=start, observer=watch)
+    work = partial(driver.execute, algorithm.search, as_record(algorithm.parameters, settings))
+    try:
+        if interruptible and algorithm.compiled and not problem._calls_python:
+            interruptibly(work, stop)
+        else:
+            work()
+    except BaseException as error:
+        if not hasattr(error, "result"):
+            vars(error)["result"] = driver.result()
+        raise
     return driver.result()
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from cdelab.user_problem.constraints import Layout
-from cdelab.user_problem.steering.course import Course
+from cdelab.user_problem.steering.search import Search
+from jitcore.run.driver import Result, nan_notice
 from jitcore.run.problem import Array
 
 CONSTRAINTS_NAMED = 3
@@ -18,10 +19,10 @@ def _amounts(g: Array, h: Array) -> Array:
     return np.concatenate([np.maximum(g, 0.0), np.abs(h)])
 
 
-def so_far(course: Course) -> OptimizeResult:
+def so_far(search: Search) -> OptimizeResult:
     """The fields that are cheap enough to give a callback after each generation."""
-    (x, f, c), ledger = course.answer(), course.ledger
-    g, h, violation = c[: ledger.layout.n_ineq].copy(), c[ledger.layout.n_ineq :].copy(), ledger.violation()
+    (x, f, c), history = search.answer(), search.history
+    g, h, violation = c[: history.layout.n_ineq].copy(), c[history.layout.n_ineq :].copy(), history.violation()
     largest, success = float(_amounts(g, h).max(initial=0.0)), violation == 0 and f < math.inf
     return OptimizeResult(
         x=x.copy(),
@@ -29,27 +30,34 @@ def so_far(course: Course) -> OptimizeResult:
         violation=violation,
         success=success,
         status=int(not success),
-        nfev=ledger.books.calls,
-        nit=ledger.books.generations,
+        nfev=history.calls,
+        nit=history.state.generations,
         g=g,
         h=h,
-        eq_tolerance=ledger.books.tolerances.copy(),
+        eq_tolerance=history.tolerances.copy(),
         maxcv=largest,
         constr_violation=largest,
-        seed=course.request.seed,
+        seed=search.request.seed,
     )
 
 
-def final(course: Course, ending: str = "") -> OptimizeResult:
+def final(search: Search, ending: str = "") -> OptimizeResult:
     """`ending` says why the search is where it is, if it has not ended by itself."""
-    result, layout = so_far(course), course.ledger.layout
+    result, layout = so_far(search), search.history.layout
     missed = [np.zeros(size) for size in layout.sizes]
     for row, amount in zip(layout.rows, _amounts(result.g, result.h), strict=True):
         missed[row.source][row.place] += amount
-    message = f"{_finding(layout, result)} {ending or (course.ending.value if course.ending else '')}"
-    if runaways := course.frames.runaways(result.x):
+    message = f"{_finding(layout, result)} {ending or (search.ending.value if search.ending else '')}"
+    if runaways := search.boxes.runaways(result.x):
         message += f" The problem may be unbounded: {_some([f'x[{j}]' for j in runaways])} went very far from x0."
-    result.update(message=message, method=course.request.algorithm.name, constr=missed, trace=course.ledger.trace())
+    message = f"{message} {nan_notice(search.nan_points)}".rstrip()
+    result.update(
+        message=message,
+        method=search.request.algorithm.name,
+        constr=missed,
+        trace=search.history.driver.result().trace,
+        nan_points=search.nan_points,
+    )
     return result
 
 
@@ -77,12 +85,12 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:CONSTRAINTS_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def attach(error: BaseException, course: Course) -> None:
+def attach(error: BaseException, search: Search) -> None:
     """Give the exception the best point so far, and a note that shows it under the traceback."""
-    result, attributes = final(course, f"Ended by {type(error).__name__}."), vars(error)
+    result, attributes = final(search, f"Ended by {type(error).__name__}."), vars(error)
     notes = attributes.get("__notes__", [])
     others = [note for note in notes if not str(note).startswith(NOTE)]  # ours is from a minimize inside this one
-    is_ours = isinstance(attributes.get("result"), OptimizeResult) and "trace" in attributes["result"]
+    is_ours = isinstance(found := attributes.get("result"), Result | OptimizeResult) and hasattr(found, "trace")
     name = "result" if is_ours or not hasattr(error, "result") else "cdelab_result"
     attributes[name] = result
     if result.nfev:

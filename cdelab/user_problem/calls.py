@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jitcore.errors import InputError
+
 Array = NDArray[np.float64]
 OBJECTIVE = "fun"
 IN_COLUMNS = "with vectorized=True, x has shape (D, S), with a point in each column"
@@ -28,24 +30,18 @@ class Call(NamedTuple):
         if len(self.parts) == 1:
             return (returned,)
         if not isinstance(returned, tuple | list) or len(returned) not in (2, 3):
-            raise _bad_input(f"with combined=True, fun must return (f, g) or (f, g, h), not {reprlib.repr(returned)}.")
+            raise InputError(f"with combined=True, fun must return (f, g) or (f, g, h), not {reprlib.repr(returned)}.")
         f, g, h = returned if len(returned) == 3 else (*returned, None)
         return f, () if g is None else g, () if h is None else h
 
 
-def _bad_input(message: str) -> Exception:
-    from jitcore.errors import InputError
-
-    return InputError(message)
-
-
 def wrong_count(part: str, count: int, expected: int) -> Exception:
     if part == OBJECTIVE:
-        return _bad_input(
+        return InputError(
             f"fun must return one number, not {count}. If it returns the constraints too, pass combined=True. "
             "If it returns a gradient or residuals, return only the value or their sum of squares."
         )
-    return _bad_input(
+    return InputError(
         f"{part} changed its number of values from {expected} to {count}: "
         "return the same number at every point, with NaN for any that cannot be computed."
     )
@@ -56,12 +52,12 @@ def _as_array(part: str, value: Any) -> Array:
         value = np.ma.filled(value.astype(float), np.nan)
     array = np.asarray(value)
     if array.dtype.kind == "b" and part != OBJECTIVE:
-        raise _bad_input(f"{part} returned True or False: return an amount, such as x[0] - 1 for x[0] <= 1.")
+        raise InputError(f"{part} returned True or False: return an amount, such as x[0] - 1 for x[0] <= 1.")
     if array.dtype.kind in "fiub":
         return array.astype(float)
     if array.dtype.kind == "O" and all(isinstance(item, Number) or hasattr(item, "__float__") for item in array.flat):
         return array.astype(float)
-    raise _bad_input(f"{part} must return real numbers (NaN where it has none), not {reprlib.repr(value)}.")
+    raise InputError(f"{part} must return real numbers (NaN where it has none), not {reprlib.repr(value)}.")
 
 
 def _at_point(part: str, value: Any) -> Array:
@@ -80,7 +76,7 @@ def _at_batch(part: str, value: Any, size: int) -> Array:
     if is_squeezed or (array.ndim in (1, 2) and array.shape[-1] == size):
         return array.reshape(-1, size)
     wanted = "(S,)" if part == OBJECTIVE else "(M, S)"
-    raise _bad_input(f"{IN_COLUMNS}, and {part} must return shape {wanted}; it returned {array.shape} for S = {size}.")
+    raise InputError(f"{IN_COLUMNS}, and {part} must return shape {wanted}; it returned {array.shape} for S = {size}.")
 
 
 def first_values(calls: Sequence[Call], x: Array, vectorized: bool) -> list[Array]:
@@ -97,7 +93,7 @@ def first_values(calls: Sequence[Call], x: Array, vectorized: bool) -> list[Arra
             found.append(_at_batch(part, value, 1).ravel() if vectorized else _at_point(part, value))
             if part == OBJECTIVE and len(found[-1]) != 1:
                 if vectorized:
-                    raise _bad_input(
+                    raise InputError(
                         f"{IN_COLUMNS}, and fun must return shape (S,); it returned {len(found[-1])} values for S = 1. "
                         "Sum over axis 0, or pass combined=True if it returns the constraints too."
                     )

@@ -124,7 +124,7 @@ def _spread(limits: Range, count: int) -> list[tuple[float, float]]:
     return list(zip(*(np.broadcast_to(side, count).tolist() for side in (limits.low, limits.high)), strict=True))
 
 
-class Row(NamedTuple):
+class ConstraintRow(NamedTuple):
     """One of the run's constraints: sign * (values[column] - offset)."""
 
     column: int
@@ -155,10 +155,10 @@ class Layout:
             self.sizes.append(size)
             for place, (low, high) in enumerate(_spread(limits, size)):
                 if low == high:
-                    equalities.append(Row(first + place, 1.0, low, source, place))
+                    equalities.append(ConstraintRow(first + place, 1.0, low, source, place))
                 else:
                     sides = [(sign, side) for sign, side in ((-1.0, low), (1.0, high)) if math.isfinite(side)]
-                    inequalities += [Row(first + place, sign, side, source, place) for sign, side in sides]
+                    inequalities += [ConstraintRow(first + place, sign, side, source, place) for sign, side in sides]
         self.rows, self.n_ineq, self.n_eq = inequalities + equalities, len(inequalities), len(equalities)
 
     def name(self, k: int) -> str:

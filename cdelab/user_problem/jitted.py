@@ -15,7 +15,7 @@ from numba.experimental import structref
 from numba.extending import overload
 
 from cdelab.user_problem.calls import Call
-from cdelab.user_problem.kernel import Channel, Link, link_at
+from cdelab.user_problem.kernel import CallState, FunctionEvaluator, call_state_at
 from jitcore.compiler.cache import njit
 from jitcore.compiler.pointers import value_reader
 from jitcore.run.evaluator import Evaluator, address_of, call_python
@@ -39,55 +39,55 @@ structref.define_proxy(_Box, _BoxType, ["args"])
 
 
 @njit
-def _fresh_point(link: Link, i: int) -> Array:
-    x = np.empty(link.points.shape[1])
+def _fresh_point(state: CallState, i: int) -> Array:
+    x = np.empty(state.points.shape[1])
     for j in range(len(x)):
-        x[j] = link.points[i, j]
+        x[j] = state.points[i, j]
     return x
 
 
 @njit
-def _put_number(link: Link, i: int, count: int, value: float) -> int:
-    if count < link.counts[link.part]:
-        link.values[i, link.at + count] = value
+def _put_number(state: CallState, i: int, count: int, value: float) -> int:
+    if count < state.counts[state.part]:
+        state.values[i, state.at + count] = value
     return count + 1
 
 
 @njit
-def _end_part(link: Link, count: int) -> None:
-    if count != link.counts[link.part]:
-        call_python(link.refuse_count, link.part, count)  # type: ignore[call-arg]
-    link.part += 1
-    link.at += count
+def _end_part(state: CallState, count: int) -> None:
+    if count != state.counts[state.part]:
+        call_python(state.refuse_count, state.part, count)  # type: ignore[call-arg]
+    state.part += 1
+    state.at += count
 
 
-def _put(link: Link, i: int, count: int, value: Any) -> int:
+def _put(state: CallState, i: int, count: int, value: Any) -> int:
     """In jitted code: add the numbers in `value` to the `count` that this part has so far, and give the new count."""
     raise NotImplementedError
 
 
 @overload(_put)
-def _put_by_type(link, i, count, value):  # type: ignore[no-untyped-def]
-    def put_items(link, i, count, value):  # type: ignore[no-untyped-def]
+def _put_by_type(state, i, count, value):  # type: ignore[no-untyped-def]
+    def put_items(state, i, count, value):  # type: ignore[no-untyped-def]
         for item in value:
-            count = _put(link, i, count, item)
+            count = _put(state, i, count, item)
         return count
 
-    def put_array(link, i, count, value):  # type: ignore[no-untyped-def]
+    def put_array(state, i, count, value):  # type: ignore[no-untyped-def]
         for item in value.flat:
-            count = _put_number(link, i, count, np.float64(item))
+            count = _put_number(state, i, count, np.float64(item))
         return count
 
     if isinstance(value, REAL):
-        return lambda link, i, count, value: _put_number(link, i, count, np.float64(value))
+        return lambda state, i, count, value: _put_number(state, i, count, np.float64(value))
     if isinstance(value, types.Array) and isinstance(value.dtype, REAL):
         return put_array
     if value == types.none or (isinstance(value, types.BaseTuple) and len(value) == 0):
-        return lambda link, i, count, value: count
+        return lambda state, i, count, value: count
     if isinstance(value, types.UniTuple | types.List | types.ListType):
         return put_items
     if isinstance(value, types.BaseTuple):
-        return lambda link, i, count, value: _put(link, i, _put(link, i, count, value[0]), value[1:])
+        return lambda state, i, count, value: _put(state, i, _put(state, i, count, value[0]), value[1:])
     return None
 
 
@@ -96,17 +96,17 @@ def _adapter(function: Any, args_type: Any, combined: bool) -> Any:
     args_at = value_reader(args_type)
 
     def one_part(evaluator: Evaluator, pop: Population, i: int) -> int:
-        link: Link = link_at(evaluator.function)
-        value = function(_fresh_point(link, i), *args_at(link.arguments[link.call]))
-        _end_part(link, _put(link, i, NONE_YET, value))
+        state: CallState = call_state_at(evaluator.function)
+        value = function(_fresh_point(state, i), *args_at(state.arguments[state.call]))
+        _end_part(state, _put(state, i, NONE_YET, value))
         return 0
 
     def three_parts(evaluator: Evaluator, pop: Population, i: int) -> int:
-        link: Link = link_at(evaluator.function)
-        values = function(_fresh_point(link, i), *args_at(link.arguments[link.call]))
-        _end_part(link, _put(link, i, NONE_YET, values[0]))
-        _end_part(link, _put(link, i, NONE_YET, values[1]))
-        _end_part(link, _put(link, i, NONE_YET, values[2:]))
+        state: CallState = call_state_at(evaluator.function)
+        values = function(_fresh_point(state, i), *args_at(state.arguments[state.call]))
+        _end_part(state, _put(state, i, NONE_YET, values[0]))
+        _end_part(state, _put(state, i, NONE_YET, values[1]))
+        _end_part(state, _put(state, i, NONE_YET, values[2:]))
         return 0
 
     options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -115,7 +115,7 @@ def _adapter(function: Any, args_type: Any, combined: bool) -> Any:
     return adapter
 
 
-def attach(channel: Channel, calls: Sequence[Call]) -> None:
+def attach(channel: FunctionEvaluator, calls: Sequence[Call]) -> None:
     """Have the kernel call these @njit functions itself. If Numba cannot, as in object mode, Python calls them."""
     try:
         boxes: list[Any] = [_Box(call.args) if call.args else None for call in calls]
@@ -126,6 +126,6 @@ def attach(channel: Channel, calls: Sequence[Call]) -> None:
     except NumbaError:
         return
     channel.compiled = boxes, adapters
-    nothing = channel.link._address  # any valid address serves for an empty tuple
-    channel.link.arguments = np.array([box._meminfo.data if box else nothing for box in boxes], np.int64)
-    channel.link.adapters = np.array([address_of(adapter) for adapter in adapters], np.int64)
+    nothing = channel.state._address  # any valid address serves for an empty tuple
+    channel.state.arguments = np.array([box._meminfo.data if box else nothing for box in boxes], np.int64)
+    channel.state.adapters = np.array([address_of(adapter) for adapter in adapters], np.int64)

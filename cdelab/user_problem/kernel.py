@@ -1,7 +1,7 @@
 """Joins a run to the user's functions. One compiled kernel serves them all."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,18 +10,18 @@ from cdelab.user_problem.calls import Batch, wrong_count
 from cdelab.user_problem.constraints import Layout
 from jitcore.compiler.cache import inlined, njit
 from jitcore.compiler.pointers import struct_reader
-from jitcore.compiler.structs import Floats, Integers, Matrix, Struct, padded_zeros
+from jitcore.compiler.structs import Floats, Integers, Matrix, Struct
 from jitcore.run.evaluator import Evaluator, StopFlag, address_of, call_kernel, call_python
 from jitcore.run.population import Population
 from jitcore.run.problem import Array
-from jitcore.run.record import MEAN
-from jitcore.run.state import Run, evaluate
+from jitcore.run.record import account_outside_run
+from jitcore.run.state import Run
 
 Fill = Callable[[Batch, int, Any], None]  # as Caller.fill
 
 
-class Link(Struct):
-    """What the kernel needs of a `Channel`."""
+class CallState(Struct):
+    """What the kernel needs of a `FunctionEvaluator`."""
 
     points: Matrix  # these three are a Batch
     values: Matrix
@@ -43,7 +43,7 @@ class Link(Struct):
     at: int
 
 
-link_at = struct_reader(Link)
+call_state_at = struct_reader(CallState)
 
 
 @inlined
@@ -57,23 +57,23 @@ def rescaled(h: float, own: float, shared: float) -> float:
 
 @njit
 def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
-    link: Link = link_at(evaluator.function)
-    if n > len(link.points):
-        call_python(link.make_room, n, 0)  # type: ignore[call-arg]
-    points, values, x, done = link.points, link.values, pop.x, link.done
+    state: CallState = call_state_at(evaluator.function)
+    if n > len(state.points):
+        call_python(state.make_room, n, 0)  # type: ignore[call-arg]
+    points, values, x, done = state.points, state.values, pop.x, state.done
     dim, width = points.shape[1], values.shape[1]
     for i in range(done[0], n):
         for j in range(dim):
             points[i, j] = x[i, j]
-    if len(link.adapters):
+    if len(state.adapters):
         while done[0] < n and not evaluator.stop.raised:
-            link.part = link.at = 0
-            for k in range(len(link.adapters)):
-                link.call = k
-                call_kernel(link.adapters[k], evaluator, pop, done[0])  # type: ignore[call-arg]
+            state.part = state.at = 0
+            for k in range(len(state.adapters)):
+                state.call = k
+                call_kernel(state.adapters[k], evaluator, pop, done[0])  # type: ignore[call-arg]
             done[0] += 1
     elif done[0] < n:
-        call_python(link.fill, n, 0)  # type: ignore[call-arg]
+        call_python(state.fill, n, 0)  # type: ignore[call-arg]
 
     count, done[0] = done[0], 0
     for i in range(count if count < n else 0):  # stopped workers may leave gaps, which they close
@@ -81,31 +81,27 @@ def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
             x[i, j] = points[i, j]
     for i in range(count):
         pop.f[i] = values[i, 0]
-        for k in range(len(link.column)):
-            column, value = link.column[k], 0.0
+        for k in range(len(state.column)):
+            column, value = state.column[k], 0.0
             if column < width:
                 value = values[i, column]
             else:
                 for j in range(dim):
-                    value += link.linear[column - width, j] * points[i, j]
-            pop.c[k, i] = link.sign[k] * (value - link.offset[k]) + 0.0
-        for k in range(len(link.tolerances)):
+                    value += state.linear[column - width, j] * points[i, j]
+            pop.c[k, i] = state.sign[k] * (value - state.offset[k]) + 0.0
+        for k in range(len(state.tolerances)):
             row = evaluator.n_ineq + k
-            pop.c[row, i] = rescaled(pop.c[row, i], link.tolerances[k], link.tolerance)
+            pop.c[row, i] = rescaled(pop.c[row, i], state.tolerances[k], state.tolerance)
     return count
 
 
-class Channel:
+class FunctionEvaluator:
     """One run's evaluator, and the memory behind it."""
 
-    def __init__(self, layout: Layout, parts: list[str], fill: Fill, stop: StopFlag) -> None:
+    def __init__(self, layout: Layout, parts: Sequence[str], fill: Fill, stop: StopFlag) -> None:
         self.layout, self.parts, self.fill, self.stopped = layout, parts, fill, stop._words.data
-        self._hooks = {
-            "make_room": self._make_room,
-            "fill": self._fill,
-            "refuse_count": self._refuse_count,
-        }
-        self.link = Link(
+        self._hooks = {"make_room": self._make_room, "fill": self._fill, "refuse_count": self._refuse_count}
+        self.state = CallState(
             column=np.array([row.column for row in layout.rows], np.int64),
             sign=np.array([row.sign for row in layout.rows], float),
             offset=np.array([row.offset for row in layout.rows], float),
@@ -116,14 +112,14 @@ class Channel:
         )
         self._use(Batch(np.empty((1, layout.linear.shape[1])), layout.width))
         self.evaluator = Evaluator(
-            kernel=address_of(_kernel), function=self.link._address, stop=stop, n_ineq=layout.n_ineq
+            kernel=address_of(_kernel), function=self.state._address, stop=stop, n_ineq=layout.n_ineq
         )
-        self.compiled: object = None  # with @njit functions, what the link's adapters and arguments point to
-        vars(self.evaluator)["channel"] = self  # the evaluator's addresses must not outlive their memory
+        self.compiled: object = None  # with @njit functions, what the state's adapters and arguments point to
+        vars(self.evaluator)["owner"] = self  # the evaluator's addresses must not outlive their memory
 
     def _use(self, batch: Batch) -> None:
         self.batch = batch
-        self.link.points, self.link.values, self.link.done = batch.points, batch.values, batch.count
+        self.state.points, self.state.values, self.state.done = batch.points, batch.values, batch.count
 
     def _make_room(self, size: int, _: int) -> int:
         old, new = self.batch, Batch(np.empty((size, self.batch.points.shape[1])), self.layout.width)
@@ -140,18 +136,13 @@ class Channel:
         raise wrong_count(self.parts[part], count, self.layout.counts[part])
 
     def begin_with(self, x: Array, values: Array) -> None:
-        """The run's first point is x, whose values are known: it pays for them without a second call."""
+        """The next batch begins with x, whose values are known: it pays for them without a second call."""
         self.batch.points[0], self.batch.values[0], self.batch.done[0] = x, values, 1
 
-    def unclaimed(self) -> int:
-        """The number of points that were evaluated in a batch that was cut short."""
-        self._use(self.batch)  # Ctrl-C may have come in the middle of this
-        return int(self.batch.done[0])
-
     def settle(self, run: Run) -> None:
-        """Once the run is over, count the points that were evaluated in a batch that it never got back."""
-        if done := self.unclaimed():
+        """Count the points that were evaluated for a batch that the run never got back."""
+        self._use(self.batch)  # Ctrl-C may have come in the middle of this
+        if done := self.batch.done[0]:
             pop = Population.holding(self.batch.points[:done], len(self.layout.rows))
-            pop.spare = padded_zeros(done, run.dim)
-            self.evaluator.stop, run.record.observer, run.halted = StopFlag(), 0, False
-            evaluate(run, pop, MEAN)
+            _kernel(self.evaluator, pop, done)
+            account_outside_run(run._record, pop)

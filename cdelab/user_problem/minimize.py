@@ -3,6 +3,7 @@
 import inspect
 import math
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,10 +15,11 @@ from scipy.optimize import OptimizeResult
 from cdelab.solving import solver
 from cdelab.user_problem import answer, box
 from cdelab.user_problem.problem import FunctionProblem, real_number, truth
-from cdelab.user_problem.steering.course import Course
 from cdelab.user_problem.steering.request import read_request, read_seed
 from cdelab.user_problem.steering.scipy_habits import also_as_a_method, taking_result
+from cdelab.user_problem.steering.search import Search
 from jitcore.errors import InputError, whole_number
+from jitcore.run.driver import nan_notice
 
 MAX_WORKERS = 1024
 
@@ -100,15 +102,17 @@ def minimize(
     listener = None if callback is None else taking_result(callback)
     progress, workers = truth("progress", progress), _workers(workers, problem)
 
-    course = Course(problem, request)
+    search = Search(problem, request)
     try:
         with ExitStack() as cleanup:
-            show = _progress_bar(course, cleanup) if progress else None
-            course.run(workers, _observer(course, listener, show), time_limit)
+            show = _progress_bar(search, cleanup) if progress else None
+            search.run(workers, _observer(search, listener, show), time_limit)
     except BaseException as error:
-        answer.attach(error, course)
+        answer.attach(error, search)
         raise
-    return answer.final(course)
+    if search.nan_points:
+        warnings.warn(nan_notice(search.nan_points), RuntimeWarning, stacklevel=3)
+    return answer.final(search)
 
 
 def _problem(fun: Any, definition: dict[str, Any], x0: Any) -> FunctionProblem:
@@ -134,28 +138,28 @@ def _workers(workers: Any, problem: FunctionProblem) -> int | Callable[..., Any]
 
 
 def _observer(
-    course: Course, callback: Callable[[OptimizeResult, int], Any] | None, show: Callable[[], None] | None
+    search: Search, callback: Callable[[OptimizeResult, int], Any] | None, show: Callable[[], None] | None
 ) -> Callable[[], bool] | None:
     def observe() -> bool:
         if show:
             show()
         try:
-            return bool(callback and callback(answer.so_far(course), course.request.max_evals))
+            return bool(callback and callback(answer.so_far(search), search.request.max_evals))
         except StopIteration:
             return True
 
     return observe if show or callback else None
 
 
-def _progress_bar(course: Course, cleanup: ExitStack) -> Callable[[], None]:
+def _progress_bar(search: Search, cleanup: ExitStack) -> Callable[[], None]:
     from tqdm import tqdm
 
-    request = course.request
+    request = search.request
     bar = cleanup.enter_context(tqdm(total=request.max_evals, unit=" evals", desc=request.algorithm.name, miniters=1))
 
     def show() -> None:
-        bar.set_postfix_str(f"fun={course.answer().f:.8g}, violation={course.ledger.violation():.3g}", refresh=False)
-        bar.update(course.ledger.books.calls - bar.n)
+        bar.set_postfix_str(f"fun={search.answer().f:.8g}, violation={search.history.violation():.3g}", refresh=False)
+        bar.update(search.history.calls - bar.n)
 
     cleanup.callback(show)
     return show

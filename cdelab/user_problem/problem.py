@@ -1,7 +1,6 @@
 """A problem made of the user's own functions."""
 
 import copy
-import dataclasses
 import math
 import secrets
 import warnings
@@ -15,20 +14,19 @@ import numpy as np
 from numba.extending import is_jitted
 from numpy.typing import ArrayLike, NDArray
 
-from cdelab.solving.registry import Algorithm
 from cdelab.solving.solver import checked_budget
 from cdelab.user_problem import box
 from cdelab.user_problem.calls import Caller, first_values
 from cdelab.user_problem.constraints import Layout, read_functions
-from cdelab.user_problem.kernel import Channel
-from cdelab.user_problem.search import Connected, Work, first_point, rehearsal
+from cdelab.user_problem.kernel import FunctionEvaluator
 from jitcore import Problem, StopFlag
 from jitcore.compiler import fingerprint
 from jitcore.errors import InputError
-from jitcore.run.driver import Driver, Result
+from jitcore.run.driver import Driver
 from jitcore.run.evaluator import Evaluator
-from jitcore.run.parameters import Value, as_record
 from jitcore.run.problem import Array
+from jitcore.run.rng import seeded
+from jitcore.run.state import Run
 
 EVALS_PER_DIM = 20_000  # the budget of the CEC suites, for which the algorithms' defaults were chosen
 
@@ -52,14 +50,6 @@ def _read_tolerances(given: Any) -> Array:
     if not isinstance(given, list | tuple):
         return np.array([real_number("eq_tolerance", given, 0)])
     return np.array([real_number(f"eq_tolerance[{k}]", value, 0) for k, value in enumerate(given)])
-
-
-def _in_own_units(result: Result, channel: Channel) -> Result:
-    own, shared = channel.link.tolerances, channel.link.tolerance
-    if shared == 0:
-        return result
-    h = np.where(own > 0, result.h / shared * own, result.h - np.sign(result.h) * shared)
-    return dataclasses.replace(result, h=h)
 
 
 class FunctionProblem(Problem):
@@ -119,10 +109,19 @@ class FunctionProblem(Problem):
     def _integer(self) -> NDArray[np.bool_]:
         return box.read_integrality(self.integrality, self.dim)
 
+    @property
+    def _calls_python(self) -> bool:  # type: ignore[override]
+        return self._vectorized or not all(is_jitted(call.function) for call in self._calls)
+
+    @property
+    def _needs_counting(self) -> bool:
+        """Whether only a call can tell the number of constraints."""
+        return len(self._calls) > 1 or len(self._calls[0].parts) > 1
+
     @cached_property
     def _layout(self) -> Layout:
         """For experiments and `evaluate`, which need the counts first. It costs one call, whose values are dropped."""
-        if len(self._calls) == len(self._calls[0].parts) == 1:
+        if not self._needs_counting:
             return Layout(self._ranges, [1], self.dim)
         x = np.random.default_rng(0).uniform(self.lower, self.upper)  # the centre is often a singular point
         return self._first_call(box.rounded(np.clip(x, self.lower, self.upper), self.integrality))[0]
@@ -134,15 +133,15 @@ class FunctionProblem(Problem):
     def _caller(self, layout: Layout) -> Caller:
         return Caller(self._calls, layout.counts, self._vectorized)
 
-    def _channel(self, layout: Layout, stop: StopFlag) -> Channel:
+    def _functions(self, layout: Layout, stop: StopFlag) -> FunctionEvaluator:
         parts = [part for call in self._calls for part in call.parts]
-        return Channel(layout, parts, self._caller(layout).fill, stop)
+        return FunctionEvaluator(layout, parts, self._caller(layout).fill, stop)
 
-    def _compile_calls(self, channel: Channel) -> None:
-        if not self._vectorized and all(is_jitted(call.function) for call in self._calls):
+    def _compile_calls(self, functions: FunctionEvaluator) -> None:
+        if not self._calls_python:
             from cdelab.user_problem import jitted
 
-            jitted.attach(channel, self._calls)
+            jitted.attach(functions, self._calls)
 
     def _has_own_tolerances(self) -> bool:
         return self._given_tolerances is not None and len(self._given_tolerances) != 1
@@ -158,43 +157,20 @@ class FunctionProblem(Problem):
             )
         return self._given_tolerances.copy()
 
-    def _connect(self, channel: Channel) -> Evaluator:
-        """Make the channel fit for a run, which has one tolerance for all equalities."""
-        if self._has_own_tolerances():
-            channel.link.tolerances, channel.link.tolerance = self._tolerances(channel.layout), self.tolerance
-        self._compile_calls(channel)
-        return channel.evaluator
-
     def evaluator(self, stop: StopFlag) -> Evaluator:
-        return self._connect(self._channel(self._layout, stop))
+        functions = self._functions(self._layout, stop)
+        if self._has_own_tolerances():  # a run has one for all equalities
+            functions.state.tolerances, functions.state.tolerance = self._tolerances(self._layout), self.tolerance
+        self._compile_calls(functions)
+        return functions.evaluator
 
     def evaluate(self, x: ArrayLike) -> tuple[Array, Array, Array]:
         unscaled = copy.copy(self)
         unscaled._layout, unscaled._given_tolerances = self._layout, None
         return Problem.evaluate(unscaled, x)
 
-    def _solve(self, algorithm: Algorithm, settings: dict[str, Value], max_evals: int, seed: int) -> Result:
-        """What `solve` does with this problem: it makes no call just to count the constraints, and loses no batch."""
-        algorithm.compile()
-        record, work = as_record(algorithm.parameters, settings), Work(StopFlag())
-        driver, channel = rehearsal(self.lower, self.upper, max_evals, seed, algorithm)
-        try:
-            start = first_point(self.lower, self.upper, algorithm, record, max_evals, seed)
-            layout, values = self._first_call(x := box.rounded(start, self.integrality))
-            channel = self._channel(layout, work.stop)
-            channel.begin_with(x, values)
-            seen = Connected(self.lower, self.upper, self.integrality, self.tolerance, layout, channel.evaluator)
-            seen.best_f = self.best_f
-            driver = Driver(seen, max_evals, seed, algorithm.series, start=start)
-            try:
-                self._connect(channel)
-                work.do(lambda: driver.execute(algorithm.search, record), algorithm, bool(channel.compiled))
-            finally:
-                work.afterwards(lambda: channel.settle(driver.run))
-        except BaseException as error:
-            vars(error).setdefault("result", _in_own_units(driver.result(), channel))
-            raise
-        return _in_own_units(driver.result(), channel)
+    def _for_one_run(self, seed: int) -> Problem:
+        return ProblemForOneRun(self, seed)
 
     def identity(self) -> str:
         from cdelab.user_problem.identity import Fingerprint
@@ -214,3 +190,43 @@ class FunctionProblem(Problem):
             )
             seen.add(self._token)
         return seen.digest.hexdigest()[:24]
+
+
+class ProblemForOneRun(FunctionProblem):
+    """A copy for `solve`, on which the run pays for every call, even if an exception cuts a batch short."""
+
+    def __init__(self, problem: FunctionProblem, seed: int) -> None:
+        vars(self).update(vars(problem), _first=None)
+        if self._needs_counting:
+            x = box.rounded(usual_first_point(self.lower, self.upper, seed), self.integrality)
+            try:
+                self._layout, values = self._first_call(x)
+            except BaseException as error:
+                nothing = FunctionProblem(self._calls[0].function, np.transpose(self._bounds), vectorized=True)
+                vars(error).setdefault("result", Driver(nothing, 1, seed).result())
+                raise
+            self._first = x, values
+
+    def evaluator(self, stop: StopFlag) -> Evaluator:
+        evaluator = super().evaluator(stop)
+        self._own: FunctionEvaluator = vars(evaluator)["owner"]
+        if self._first:
+            self._own.begin_with(*self._first)
+        return evaluator
+
+    def _settle(self, run: Run, first: Array | None = None) -> None:
+        if first is not None and not self._first:
+            self._own.begin_with(first, self._first_call(first)[1])
+        elif first is None or not np.array_equal(first, self._first[0]):
+            self._own.settle(run)
+        if first is None and self._has_own_tolerances() and self.tolerance > 0:  # give h back in its own units
+            h, own = run._record.c[self.n_ineq :], self._tolerances(self._layout)
+            h[:] = np.where(own > 0, h / self.tolerance * own, h - np.sign(h) * self.tolerance)
+
+
+def usual_first_point(lower: Array, upper: Array, seed: int) -> Array:
+    """Where to make the call that counts the constraints, which a run must know before it starts.
+
+    An algorithm that begins with uniform random points asks for this one first, so that the call costs it nothing.
+    """
+    return np.clip(lower + seeded(seed).random((1, len(lower)))[0] * (upper - lower), lower, upper)

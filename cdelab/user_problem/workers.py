@@ -18,15 +18,17 @@ import cloudpickle
 import numpy as np
 
 from cdelab.user_problem.calls import Array, Batch, Caller
+from jitcore.errors import InputError
 
 SECONDS_PER_TASK = 0.02  # cheap points travel in groups that take about this long
+NOT_A_MAP = "workers(function, points) must return function(point) for each point in order, as map does."
 
 
 class WorkerTraceback(Exception):
     """The cause of an exception from another process, which shows where it was raised."""
 
 
-class Outcome(NamedTuple):
+class TaskResult(NamedTuple):
     """The values of a task's first points, and the exception that ended it, if any."""
 
     values: Array
@@ -35,7 +37,7 @@ class Outcome(NamedTuple):
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.error is None:
-            return Outcome, tuple(self)
+            return TaskResult, tuple(self)
         text = "\n" + "".join(traceback.format_exception(self.error)).rstrip()
         return _failed_outcome, (self.values, self.seconds, _pickled_error(self.error), text)
 
@@ -56,7 +58,7 @@ def _pickled_error(error: BaseException) -> bytes:
     return cloudpickle.dumps((type(error), args, {name: v for name, v in vars(error).items() if _survives(v)}))
 
 
-def _failed_outcome(values: Array, seconds: float, pickled: bytes, text: str) -> Outcome:
+def _failed_outcome(values: Array, seconds: float, pickled: bytes, text: str) -> TaskResult:
     error = pickle.loads(pickled)
     if isinstance(error, tuple):
         kind, args, attributes = error
@@ -64,31 +66,29 @@ def _failed_outcome(values: Array, seconds: float, pickled: bytes, text: str) ->
         BaseException.__init__(error, *args)
         vars(error).update(attributes)
     BaseException.__setattr__(error, "__cause__", WorkerTraceback(text))
-    return Outcome(values, seconds, error)
+    return TaskResult(values, seconds, error)
 
 
-class Task:
-    """`task(points) -> Outcome`. Plain pickle can send it, even if it holds lambdas."""
+class WorkerTask:
+    """`task(points) -> TaskResult`. Plain pickle can send it, even if it holds lambdas."""
 
     def __init__(self, caller: Caller) -> None:
         self.caller, self.failed = caller, False
         self.stopped: Any = (False,)  # a stop reaches the threads of this process only
 
-    def __call__(self, points: Array) -> Outcome:
+    def __call__(self, points: Array) -> TaskResult:
         batch, started, error = Batch(np.atleast_2d(points), self.caller.width), time.perf_counter(), None
         try:
             self.caller.fill(batch, 0 if self.failed else len(batch.points), self.stopped)
         except BaseException as raised:
             error, self.failed = raised, True
-        return Outcome(batch.values[: batch.done[0]], time.perf_counter() - started, error)
+        return TaskResult(batch.values[: batch.done[0]], time.perf_counter() - started, error)
 
     @cached_property
     def pickled(self) -> bytes:
         try:
             return cloudpickle.dumps(self.caller)
         except Exception as error:
-            from jitcore.errors import InputError
-
             raise InputError(
                 f"workers: the functions or their args cannot be sent to another process ({error}). "
                 "Use threads instead, as in workers=ThreadPoolExecutor(4).map."
@@ -101,11 +101,11 @@ class Task:
 _unpickled = lru_cache(maxsize=4)(pickle.loads)
 
 
-def _unpickled_task(pickled: bytes) -> Task:
-    return Task(_unpickled(pickled))
+def _unpickled_task(pickled: bytes) -> WorkerTask:
+    return WorkerTask(_unpickled(pickled))
 
 
-def _keep(batch: Batch, outcomes: dict[int, Outcome]) -> None:
+def _keep(batch: Batch, outcomes: dict[int, TaskResult]) -> None:
     """Put the outcomes, given by their first rows, into the batch without gaps. Raise the earliest exception."""
     ordered = sorted(outcomes.items())
     for first, (values, _, _) in ordered:
@@ -118,21 +118,21 @@ def _keep(batch: Batch, outcomes: dict[int, Outcome]) -> None:
             raise outcome.error
 
 
-class Mapped:
+class MapWorkers:
     """Evaluates through `map_like(function, points)`."""
 
     def __init__(self, caller: Caller, map_like: Callable[..., Any]) -> None:
-        self.task, self.map_like = Task(caller), map_like
+        self.task, self.map_like = WorkerTask(caller), map_like
 
     def fill(self, batch: Batch, size: int, stopped: Any) -> None:
         first, outcomes, self.task.stopped = batch.done[0], {}, stopped
         try:
             for i, outcome in enumerate(self.map_like(self.task, list(batch.points[first:size].copy())), first):
-                if i >= size or not isinstance(outcome, Outcome):
-                    raise _not_a_map()
+                if i >= size or not isinstance(outcome, TaskResult):
+                    raise InputError(NOT_A_MAP)
                 outcomes[i] = outcome
             if len(outcomes) < size - first:
-                raise _not_a_map()
+                raise InputError(NOT_A_MAP)
         finally:
             _keep(batch, outcomes)
 
@@ -140,13 +140,7 @@ class Mapped:
         self.task.failed = True  # threads that are still at work start no more points
 
 
-def _not_a_map() -> Exception:
-    from jitcore.errors import InputError
-
-    return InputError("workers(function, points) must return function(point) for each point in order, as map does.")
-
-
-_functions = b""  # in a worker of a Pool
+_functions = b""  # in a worker of a ProcessWorkers
 
 
 def _start_worker(pickled: bytes) -> None:
@@ -155,18 +149,20 @@ def _start_worker(pickled: bytes) -> None:
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent decides; SIG_IGN would pass to the user's programs
 
 
-def _work(points: Array) -> Outcome:
+def _work(points: Array) -> TaskResult:
     return _unpickled_task(_functions)(points)
 
 
-class Pool:
+class ProcessWorkers:
     """Evaluates in fresh processes, which need no `if __name__ == "__main__"` and are safe to start among threads."""
 
     def __init__(self, caller: Caller, size: int) -> None:
         import loky
 
         self.size, self.seconds_per_point, self.busy = size, SECONDS_PER_TASK, False
-        self.executor = loky.ProcessPoolExecutor(size, initializer=_start_worker, initargs=(Task(caller).pickled,))
+        self.executor = loky.ProcessPoolExecutor(
+            size, initializer=_start_worker, initargs=(WorkerTask(caller).pickled,)
+        )
 
     def fill(self, batch: Batch, size: int, stopped: Any) -> None:
         """No task waits in a queue, so that none starts after a stop."""

@@ -233,12 +233,12 @@ def store_constraints(typingctx: Any, pop: Any, first: Any, first_row: Any, cons
 class Arena(Struct):
     """Memory that lasts as long as a run: a chain of blocks, each starting with the address of the one before."""
 
-    last_block: int
+    _last_block: int
 
     def release(self) -> None:
         free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
-        while block := self.last_block:
-            self.last_block = ctypes.c_int64.from_address(block).value
+        while block := self._last_block:
+            self._last_block = ctypes.c_int64.from_address(block).value
             free(block)
 
 
@@ -305,8 +305,8 @@ def allocate(arena: Arena, words: int) -> int:
     block = _calloc(words + 2 * WIDTH + 1) if words >= 0 else 0
     if block == 0:
         raise MemoryError("no memory for the population: lower its size")
-    integers_at(block, 1)[0] = arena.last_block
-    arena.last_block = block
+    integers_at(block, 1)[0] = arena._last_block
+    arena._last_block = block
     return (block + ALIGNMENT) & -ALIGNMENT
 
 

@@ -144,12 +144,12 @@ def _as_point(pop: Population) -> EvaluatedPoint:
 
 @separately
 def _remember_batch(solver: LocalSolver) -> None:
-    remember_best(solver.sqp, solver.run.batch)
+    remember_best(solver.sqp, solver.run._record.batch)
 
 
 @separately
 def _price_batch(solver: LocalSolver, f: Floats, v: Floats) -> None:
-    sqp, batch = solver.sqp, solver.run.batch
+    sqp, batch = solver.sqp, solver.run._record.batch
     for i in range(batch.size if sqp.f_price > 0.0 else 0):
         if v[i] < UNDEFINED:
             f[i], v[i] = sqp.f_price * f[i], 0.0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from jitcore.run.evaluator import StopFlag
 from jitcore.run.parameters import Settings
 from jitcore.run.population import Population
 from jitcore.run.problem import Array, Problem
-from jitcore.run.record import MAX_FLOAT, Record
+from jitcore.run.record import MAX_FLOAT, Record, copy_latest
 from jitcore.run.rng import seeded
 from jitcore.run.state import Run, RunIsOver
 from jitcore.run.surroundings import surrounded
@@ -28,6 +28,15 @@ class Trace(NamedTuple):
     evals: NDArray[np.int64]
     fun: Array
     violation: Array
+
+
+class EvaluatedBatch(NamedTuple):
+    """A row for each point. Where something is NaN, f is NaN and the violation is infinite."""
+
+    x: Array  # as the problem saw it, with integer variables rounded
+    f: Array
+    violation: Array  # the mean over the constraints
+    c: Array  # every g, then every h
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +60,22 @@ class Result:
     own_fun: float = field(repr=False)  # the answer as the algorithm's paper defines it
     own_violation: float = field(repr=False)
     series: dict[str, Array] = field(repr=False)
+    nan_points: int = field(default=0, repr=False)  # that the algorithm asked for with a NaN coordinate
+
+
+def nan_notice(count: int) -> str:
+    """The sentence that tells the user of `nan_points`, or none."""
+    return (count > 0) * (
+        f"The algorithm asked for {count:,} point{'s' * (count > 1)} with a NaN coordinate, which was replaced by its "
+        "lower bound: look for a division of 0 by 0, or a mean of no values."
+    )
 
 
 class Driver:
     """One run. `result()` holds the best point so far at any time, also after an exception.
 
-    `start` is evaluated first. The run ends early when `stop` is set, when a feasible f reaches `target`, or when
-    `observer()`, which is called after each batch, returns True.
+    The points `start` take the first rows of the first batch. The run ends early when `stop` is set, when a feasible f
+    reaches `target`, or when `observer()`, which is called after each batch, returns True.
     """
 
     def __init__(
@@ -70,18 +88,23 @@ class Driver:
         stop: StopFlag | None = None,
         start: Array | None = None,
         target: float | None = None,
-        observer: Callable[[], bool] | None = None,
+        observer: Callable[[], bool | None] | None = None,
     ) -> None:
-        self.seed, self.series_names = seed, ("evals", *series)
-        self._observer = lambda *_: int(observer is not None and bool(observer()))
-        evaluator = problem.evaluator(stop or StopFlag())
+        self.problem, self.seed, self.series_names = problem, seed, ("evals", *series)
         dim, step = problem.dim, 10 * problem.dim
         integer = np.zeros(dim) if problem.integrality is None else problem.integrality
+        self._no_batch = Population.holding(np.zeros((0, dim)), problem.n_ineq + problem.n_eq)
+        self._after_batch = lambda *_: int(observer is not None and bool(observer()))
         self.record = Record(
             lower=padded_copy(problem.lower),
             upper=padded_copy(problem.upper),
+            integer=padded_copy(integer),
+            has_integers=integer.any(),
             n_ineq=problem.n_ineq,
-            tolerance=problem.tolerance,
+            tolerances=np.repeat([0.0, problem.tolerance], [problem.n_ineq, problem.n_eq]),
+            evaluator=problem.evaluator(stop or StopFlag()),
+            batch=self._no_batch,
+            latest=self._no_batch,
             max_evals=max_evals,
             f=math.inf,
             violation=math.inf,
@@ -96,10 +119,9 @@ class Driver:
             series=np.empty((SERIES_ROWS + 2, len(self.series_names))),
             series_step=-(-max_evals // SERIES_ROWS),
             target=math.nan if target is None else target,
-            observer=0 if observer is None else id(self._observer),
-            start=padded_copy(np.zeros(0) if start is None else start),
+            after_batch=0 if observer is None else id(self._after_batch),
+            starts=padded_copy(np.reshape(() if start is None else start, (-1, dim))),
         )
-        self._no_batch = Population.holding(np.zeros((0, dim)), problem.n_ineq + problem.n_eq)
         self.run = Run(
             dim=dim,
             lower=padded_copy(problem.lower),
@@ -112,29 +134,40 @@ class Driver:
             max_evals=max_evals,
             rng=seeded(seed),
             arena=Arena(),
-            evaluator=evaluator,
-            record=self.record,
-            batch=self._no_batch,
+            _record=self.record,
         )
 
     def execute(self, search: Callable[[Run, Settings], None], settings: Settings) -> None:
         """Spend the budget. An algorithm that returns early is started again."""
-        with surrounded(search, self.seed) as call, suppress(RunIsOver):
-            while self.run.active():
-                spent = self.record.evals
+        problem, record, arena = self.problem, self.record, self.run.arena
+
+        def before_first_batch(*_: int) -> int:
+            problem._settle(self.run, self.latest_batch().x[0])
+            return 0
+
+        record.before_first_batch = 0 if type(problem)._settle is Problem._settle else id(before_first_batch)
+        with ExitStack() as cleanup, surrounded(search, self.seed) as call, suppress(RunIsOver):
+            cleanup.callback(problem._settle, self.run)
+            while Run.active(self.run):
+                spent = record.evals
                 try:
                     call(self.run, settings)
                 finally:
-                    self.run.batch = self._no_batch
-                    self.run.arena.release()
-                if self.run.active() and self.record.evals == spent:
+                    record.batch = record.latest = self._no_batch
+                    arena.release()
+                if Run.active(self.run) and record.evals == spent:
                     raise RuntimeError("the algorithm returned without evaluating a point")
+
+    def latest_batch(self) -> EvaluatedBatch:
+        """For an observer: the points that have just been paid for."""
+        return EvaluatedBatch(*copy_latest(self.record))
 
     def result(self) -> Result:
         record = self.record
         samples = record.evals // record.trace_step
         violation, stopped = float(_reported(record.violation)), record.evals < record.max_evals
         found = "Found a feasible point" if violation == 0 else "Found no feasible point"
+        message = f"{found} in {record.evals:,} evaluations{', and was stopped early' if stopped else ''}."
         logged = record.series[: record.series_rows].T.copy()
         return Result(
             x=record.x.copy(),
@@ -142,7 +175,7 @@ class Driver:
             violation=violation,
             success=violation == 0,
             nfev=record.evals,
-            message=f"{found} in {record.evals:,} evaluations{', and was stopped early' if stopped else ''}.",
+            message=f"{message} {nan_notice(record.nan_points)}".rstrip(),
             seed=self.seed,
             g=record.c[: record.n_ineq].copy(),
             h=record.c[record.n_ineq :].copy(),
@@ -158,6 +191,7 @@ class Driver:
             own_fun=record.own_f if record.has_own else record.raw_f,
             own_violation=record.own_violation if record.has_own else violation,
             series=dict(zip(self.series_names, logged, strict=True)) if record.series_rows else {},
+            nan_points=record.nan_points,
         )
 
 

@@ -9,6 +9,7 @@ from jitcore.compiler.cache import njit
 from jitcore.errors import InputError
 from jitcore.run.evaluator import Evaluator, StopFlag, call_kernel
 from jitcore.run.population import Population
+from jitcore.run.state import Run
 
 Array = NDArray[np.float64]
 
@@ -30,6 +31,7 @@ class Problem(ABC):
     best_f: float | None = None
     tolerance: float = 1e-4
     integrality: NDArray[np.bool_] | None = None  # integer variables have whole bounds
+    _calls_python = False  # if so, a run hears Ctrl-C without a thread of its own
 
     @property
     def dim(self) -> int:
@@ -46,6 +48,13 @@ class Problem(ABC):
     def compile(self) -> None:
         """Compile now what the first run would."""
         self.evaluator(StopFlag())
+
+    def _for_one_run(self, seed: int) -> "Problem":
+        """The problem that `solve` runs."""
+        return self
+
+    def _settle(self, run: Run, first: Array | None = None) -> None:  # noqa: B027
+        """Enter evaluations that the run knows nothing of: before it evaluates its `first` point, and at its end."""
 
     def evaluate(self, x: ArrayLike) -> tuple[Array, Array, Array]:
         """f, g and h at each row of x, with shapes (n,), (n, n_ineq) and (n, n_eq); or at one point, without the n."""

@@ -4,10 +4,13 @@ import math
 import sys
 from typing import Any
 
-from jitcore.compiler.cache import inlined
+import numpy as np
+
+from jitcore.compiler.cache import inlined, njit
 from jitcore.compiler.hints import steps
 from jitcore.compiler.lanes import WIDTH, Lanes, fma, lane, load, lowest_bit, maximum, minimum, store, to_bits, where
 from jitcore.compiler.structs import Floats, Matrix, Struct, as_vector
+from jitcore.run.evaluator import Evaluator
 from jitcore.run.population import LARGEST, UNDEFINED, Population, copy_point
 
 # The measures of violation that an algorithm may steer by. Each is 0 exactly at the feasible points.
@@ -21,14 +24,21 @@ HUGE, SQUEEZE = 1e299, 4e-9  # beyond HUGE, values reach the algorithm squeezed 
 
 
 class Record(Struct):
-    """What a run keeps for its caller. It is no business of the algorithm, which sees copies of the first six."""
+    """What a run keeps for its caller. All that a guarantee rests on is here, and the algorithm sees only copies."""
 
     lower: Floats
     upper: Floats
+    integer: Floats
+    has_integers: bool
     n_ineq: int
-    tolerance: float
+    tolerances: Floats  # one for each constraint, and 0 for an inequality
+    evaluator: Evaluator
+    batch: Population  # the points of the latest `run.evaluate`, laid out for the problem
     evals: int
     max_evals: int
+    halted: bool
+    nan_points: int  # that were asked for with a NaN coordinate
+    unasked: int  # evaluations that the problem made before the algorithm's first
     late_calls: int  # of `run.evaluate`, since the run ended
     f: float  # the best point so far; a NaN point has f and violation infinite, and any other a finite violation
     violation: float
@@ -50,23 +60,31 @@ class Record(Struct):
     own_f: float
     own_violation: float
     target: float  # the run ends once a feasible f is this low; NaN for never
-    observer: int  # the id of a Python function to call after each batch, or 0
-    start: Floats  # the first point to evaluate, or empty
+    starts: Matrix  # points that take the first rows of the first batch
+    before_first_batch: int  # these two are ids of Python functions, or 0
+    after_batch: int
+    latest: Population  # the batch that they are called for
 
 
 @inlined
-def _violations(record: Record, pop: Population, first: int) -> tuple[Lanes, Lanes, Lanes]:
-    """The SUM and EXCESS measures of eight members, and the mask of those where something is NaN."""
+def is_active(record: Record) -> bool:
+    return (record.evals < record.max_evals) & (not record.halted) & (not record.evaluator.stop.raised)
+
+
+@inlined
+def _violations(record: Record, pop: Population, first: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The MEAN, SUM and EXCESS measures of eight members, and the mask of those where something is NaN."""
     f, c, total, excess = load(pop.f, first), pop.c, 0.0, 0.0
     undefined = f != f
     for k in steps(len(c)):
         value = load(c[k], first)
         undefined |= value != value
-        allowed = 0.0 if k < record.n_ineq else record.tolerance
+        allowed = record.tolerances[k]
         value = value if k < record.n_ineq else abs(value)
         total += where(value > allowed, value, 0.0)
         excess += maximum(value - allowed, 0.0)
-    return total, excess, undefined
+    mean = maximum(total / max(len(c), 1), minimum(total, MIN_FLOAT))  # underflow must not make a point feasible
+    return mean, total, excess, undefined
 
 
 @inlined
@@ -77,11 +95,9 @@ def _squeezed(value: Lanes) -> Lanes:
 @inlined
 def account(record: Record, pop: Population, measure: int) -> None:
     """Count the evaluations, keep the best point and the trace, and give the algorithm its f and v."""
-    constraints = max(len(pop.c), 1)
     for first in range(0, pop.size, WIDTH):
         count = min(WIDTH, pop.size - first)
-        total, excess, undefined = _violations(record, pop, first)
-        mean = maximum(total / constraints, minimum(total, MIN_FLOAT))  # underflow must not make a point feasible
+        mean, total, excess, undefined = _violations(record, pop, first)
         f = where(undefined, math.inf, load(pop.f, first))
         violation = where(undefined, math.inf, minimum(mean, MAX_FLOAT))
         waiting = (1 << count) - 1
@@ -97,6 +113,30 @@ def account(record: Record, pop: Population, measure: int) -> None:
         v = mean if measure == MEAN else total if measure == SUM else excess
         store(pop.f, first, where(undefined, UNDEFINED, -_squeezed(-_squeezed(f))))
         store(pop.v, first, where(undefined, UNDEFINED, _squeezed(v)))
+
+
+@njit
+def account_outside_run(record: Record, pop: Population) -> None:
+    account(record, pop, MEAN)
+
+
+@njit
+def copy_latest(record: Record) -> tuple[Matrix, Floats, Floats, Matrix]:
+    """x, f, the mean violation and the constraints of the latest batch, with a row for each point."""
+    pop = record.latest
+    x, c = np.empty((pop.size, len(record.lower))), np.empty((pop.size, len(pop.c)))
+    f, violation = np.empty(pop.size), np.empty(pop.size)
+    for i in steps(pop.size):
+        f[i], violation[i] = pop.f[i], lane(_violations(record, pop, i & -WIDTH)[0], i % WIDTH)
+        if pop.v[i] == UNDEFINED:
+            f[i], violation[i] = math.nan, math.inf
+        elif abs(f[i]) == LARGEST:
+            f[i] *= math.inf
+        for j in steps(x.shape[1]):
+            x[i, j] = pop.x[i, j]
+        for k in steps(len(pop.c)):
+            c[i, k] = pop.c[k, i]
+    return x, f, violation, c
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 from jitcore.compiler.cache import inlined, njit
 from jitcore.compiler.calls import call_kernel, call_python, separately
 from jitcore.compiler.hints import blocks, steps
-from jitcore.compiler.lanes import WIDTH, floor, load, maximum, minimum, store, where
+from jitcore.compiler.lanes import WIDTH, floor, lane_numbers, load, maximum, minimum, store, to_bits, to_mask, where
 from jitcore.compiler.methods import EACH_A_NUMBER, NUMBER, POINTS, WHOLE, as_floats, method, writable
 from jitcore.compiler.structs import (
     Arena,
@@ -23,9 +23,8 @@ from jitcore.compiler.structs import (
     maker,
     matrix_at,
 )
-from jitcore.run.evaluator import Evaluator
 from jitcore.run.population import SORT_BLOCK, Population, copy_point
-from jitcore.run.record import EXCESS, MEAN, Record, account, add_row, row_is_due
+from jitcore.run.record import EXCESS, MEAN, Record, account, add_row, is_active, row_is_due
 from jitcore.run.rng import Rng
 
 MOST_LATE_CALLS = 1000
@@ -41,7 +40,7 @@ class ShapeError(ValueError):
 
 
 class Run(Struct):
-    """An algorithm reads the fields down to `rng`, and writes none."""
+    """What an algorithm sees. Its fields are copies, so that no write to them can break a guarantee."""
 
     dim: int
     lower: Floats
@@ -56,15 +55,12 @@ class Run(Struct):
     rng: Rng
     halted: bool
     arena: Arena
-    evaluator: Evaluator
-    record: Record
-
-    batch: Population  # the points of the latest `evaluate`, laid out for the problem
+    _record: Record
 
     @method("run")
     def active(self) -> bool:
         """Whether any more points may be evaluated."""
-        return (self.record.evals < self.record.max_evals) & (not self.halted) & (not self.evaluator.stop.raised)
+        return is_active(self._record)
 
     @method("run", X=POINTS, measure=WHOLE)
     def evaluate(self, X: Any, measure: int = MEAN) -> tuple[Any, Any]:
@@ -74,10 +70,10 @@ class Run(Struct):
         """
         if X.ndim == 1:
             paid = _evaluate_rows(self, writable(X)[None], measure)
-            return (self.batch.f[0], self.batch.v[0]) if paid else (math.inf, math.inf)
+            return (self._record.batch.f[0], self._record.batch.v[0]) if paid else (math.inf, math.inf)
         f, v = np.empty(len(X)), np.empty(len(X))
         _evaluate_rows(self, writable(X), measure)
-        _copy_values(self.batch, f, v)
+        _copy_values(self._record.batch, f, v)
         return f, v
 
     @method("run", X=POINTS, measure=WHOLE)
@@ -85,27 +81,27 @@ class Run(Struct):
         """As `evaluate`, and also each point's constraint values as the problem gave them: every g, then every h."""
         f, v = self.evaluate(X, measure)
         if X.ndim == 1:
-            c = np.empty(len(self.batch.c))
-            _copy_constraints(self.batch, c[None])
+            c = np.empty(len(self._record.batch.c))
+            _copy_constraints(self._record.batch, c[None])
             return f, v, c
-        C = np.empty((len(X), len(self.batch.c)))
-        _copy_constraints(self.batch, C)
+        C = np.empty((len(X), len(self._record.batch.c)))
+        _copy_constraints(self._record.batch, C)
         return f, v, C
 
     @method("run", values=EACH_A_NUMBER)
     def log(self, *values: Any) -> None:
         """Log one number for each name in the algorithm's SERIES. About 200 rows are kept, and always the last."""
-        add_row(self.record, as_floats(values))
+        add_row(self._record, as_floats(values))
 
     @method("run")
     def log_is_due(self) -> bool:
         """Whether `log` would keep a row now, for numbers that are costly to work out."""
-        return row_is_due(self.record)
+        return row_is_due(self._record)
 
     @method("run", f=NUMBER, mean_violation=NUMBER)
     def report_own_answer(self, f: float, mean_violation: float) -> None:
         """For a paper whose answer is not the best point evaluated. The run records both."""
-        self.record.has_own, self.record.own_f, self.record.own_violation = True, f, mean_violation
+        self._record.has_own, self._record.own_f, self._record.own_violation = True, f, mean_violation
 
 
 @inlined
@@ -131,56 +127,75 @@ _make_population = maker(Population)
 @njit
 def new_population(run: Run, size: int) -> Population:
     """`size` members, all at zero and not evaluated. It can shrink, and grow back to this size."""
-    pop = _make_population(run.arena)
+    pop, record = _make_population(run.arena), run._record
     pop.size = size
-    pop.x = matrix(run, size + WIDTH, run.dim)
+    pop.x = matrix(run, size + WIDTH, len(record.lower))
     pop.f, pop.v = floats(run, size), floats(run, size)
-    pop.c = matrix(run, run.n_ineq + run.n_eq, size)
+    pop.c = matrix(run, len(record.c), size)
     pop.order = integers(run, size)
     pop.keys = matrix(run, 5, size + SORT_BLOCK)
-    pop.spare = matrix(run, size if run.has_integers else 0, run.dim)
+    pop.spare = matrix(run, size if record.has_integers else 0, len(record.lower))
     return pop
 
 
 @separately
 def _evaluate_rows(run: Run, X: Matrix, measure: int) -> int:
-    """Evaluate into `run.batch`. Returns the number of rows that were paid for."""
-    record = run.record
+    """Evaluate into the record's batch. Returns the number of rows that were paid for."""
+    record = run._record
     if X.shape[1] != len(record.lower):
         raise ShapeError(X.shape[1], len(record.lower))
     if not MEAN <= measure <= EXCESS:
         raise ValueError("run.evaluate: measure must be MEAN, SUM or EXCESS")
-    record.late_calls += not run.active()
+    record.late_calls += not is_active(record)
     if record.late_calls > MOST_LATE_CALLS:
         raise RunIsOver
-    if len(X) >= len(run.batch.f):
-        run.batch = new_population(run, max(len(X) + 1, 2 * len(run.batch.f)))
-    for j in steps(len(record.start) if record.evals == 0 and len(X) else 0):
-        X[0, j] = record.start[j]
-    _clip_and_copy(record, X, run.batch)
-    _pay_for(run, run.batch, measure)
-    return run.batch.size
+    if len(X) >= len(record.batch.f):
+        record.batch = new_population(run, max(len(X) + 1, 2 * len(record.batch.f)))
+    _place_starts(record, X)
+    _clip_and_copy(record, X, record.batch)
+    _pay_for(run, record.batch, measure)
+    return record.batch.size
+
+
+@inlined
+def _place_starts(record: Record, X: Matrix) -> None:
+    for i in steps(min(len(record.starts), len(X)) if record.evals == 0 else 0):
+        for j in steps(len(record.lower)):
+            X[i, j] = record.starts[i, j]
+
+
+@inlined
+def _affordable(record: Record) -> int:
+    return record.max_evals - record.evals if is_active(record) else 0
 
 
 @inlined
 def _clip_and_copy(record: Record, X: Matrix, batch: Population) -> None:
     lower, upper, dim = record.lower, record.upper, len(record.lower)
-    batch.size = len(X)
+    batch.size, paid = len(X), _affordable(record)
     for i in steps(len(X)):
         x, copy = X[i], batch.x[i]
         if dim < WIDTH or X.strides[1] != 8:
+            has_nan = False
             for j in steps(dim):
+                has_nan |= x[j] != x[j]
                 x[j] = copy[j] = minimum(maximum(x[j], lower[j]), upper[j])  # NaN becomes the lower bound
+            if has_nan:
+                record.nan_points += i < paid
             continue
         end = dim - WIDTH  # the last eight coordinates overlap those before, so that nothing beyond X is touched
         last = minimum(maximum(load(x, end), load(lower, end)), load(upper, end))
+        nans = load(x, end) != load(x, end)
         for block in steps((dim - 1) // WIDTH):
             j = block * WIDTH
+            nans |= load(x, j) != load(x, j)
             inside = minimum(maximum(load(x, j), load(lower, j)), load(upper, j))
             store(x, j, inside)
             store(copy, j, inside)
         store(x, end, last)
         store(copy, end, last)
+        if to_bits(nans):
+            record.nan_points += i < paid
 
 
 @separately
@@ -208,41 +223,48 @@ def evaluate(run: Run, pop: Population, measure: int) -> None:
     """
     if not 0 <= pop.size <= len(pop.f):
         raise ValueError("evaluate: pop.size exceeds the size that the population was made with")
-    record = run.record
-    if pop.size and record.evals == 0 and len(record.start):
-        copy_point(pop[0], as_vector(record.start))
+    record, paid = run._record, _affordable(run._record)
+    _place_starts(record, pop.x[: pop.size])
     lower, upper = as_vector(record.lower), as_vector(record.upper)
     for i in range(pop.size - 1, -1, -1):  # the last points made are still in the first-level cache
-        x = pop[i]
+        x, nans = pop[i], to_mask(0)
         for j in blocks(x):
+            nans |= (x[j] != x[j]) & (lane_numbers() < len(record.lower) - WIDTH * j)  # the rest is padding
             x[j] = minimum(maximum(x[j], lower[j]), upper[j])
+        if to_bits(nans):
+            record.nan_points += i < paid
     _pay_for(run, pop, measure)
 
 
 @separately
 def _pay_for(run: Run, pop: Population, measure: int) -> None:
     """Evaluate points that lie in the box. The problem sees integer variables rounded; `pop` keeps them unrounded."""
-    record, first_batch = run.record, run.record.evals == 0
-    wanted = pop.size = min(pop.size, record.max_evals - record.evals) if run.active() else 0
-    if wanted == 0:
+    record, first_batch = run._record, run._record.evals == 0
+    rounded = pop.size = min(pop.size, _affordable(record))
+    if rounded == 0:
         return
-    if run.has_integers:
-        _round_integers(run, pop)
-    pop.size = call_kernel(run.evaluator.kernel, run.evaluator, pop, wanted)
+    if record.has_integers:
+        _round_integers(record, pop)
+    record.latest = pop
+    if first_batch and record.before_first_batch:
+        call_python(record.before_first_batch, 0, 0)
+        record.unasked, pop.size = record.evals, min(pop.size, _affordable(record))
+    wanted = pop.size
+    pop.size = call_kernel(record.evaluator.kernel, record.evaluator, pop, wanted)
     account(record, pop, measure)
-    run.evals = record.evals
-    for i in range(pop.size if run.has_integers else 0):
-        copy_point(pop[i], as_vector(pop.spare[i]))
     if first_batch:
-        record.initial[0], record.initial[1], record.initial[2] = run.evals, record.raw_f, record.violation
-    run.halted = pop.size < wanted or (record.violation == 0.0 and record.f <= record.target)
-    if record.observer and pop.size and call_python(record.observer, run.evals, 0):
-        run.halted = True
+        record.initial[0], record.initial[1], record.initial[2] = record.evals, record.raw_f, record.violation
+    record.halted = pop.size < wanted or (record.violation == 0.0 and record.f <= record.target)
+    if record.after_batch and pop.size and call_python(record.after_batch, 0, 0):
+        record.halted = True
+    for i in range(rounded if record.has_integers else 0):
+        copy_point(pop[i], as_vector(pop.spare[i]))
+    run.evals, run.halted = record.evals - record.unasked, record.halted
 
 
 @inlined
-def _round_integers(run: Run, pop: Population) -> None:
-    integer = as_vector(run.integer)
+def _round_integers(record: Record, pop: Population) -> None:
+    integer = as_vector(record.integer)
     for i in range(pop.size):
         x = pop[i]
         copy_point(as_vector(pop.spare[i]), x)

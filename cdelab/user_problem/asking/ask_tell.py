@@ -13,11 +13,11 @@ from scipy.optimize import OptimizeResult
 
 from cdelab.user_problem import answer, box
 from cdelab.user_problem.asking.checkpoint import Checkpoint
-from cdelab.user_problem.asking.parked import Parked, Told, key
+from cdelab.user_problem.asking.search_thread import SearchThread, Told, key
 from cdelab.user_problem.constraints import AT_MOST_ZERO, MAX_CONSTRAINTS, ZERO, Layout, Range
 from cdelab.user_problem.problem import FunctionProblem
-from cdelab.user_problem.steering.course import Course
 from cdelab.user_problem.steering.request import Request, read_request, read_seed
+from cdelab.user_problem.steering.search import Search
 from jitcore.errors import InputError, whole_number
 from jitcore.run.problem import Array
 
@@ -78,21 +78,21 @@ class AskTell:
         self.__setstate__((problem, layout, request, file and file.path, {}))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        course = self._parked.course
-        return course.problem, self._layout, course.request, self._file and self._file.path, self._parked.told
+        search = self._thread.search
+        return search.problem, self._layout, search.request, self._file and self._file.path, self._thread.told
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         problem, self._layout, request, path, told = state
-        course, self._file = Course(problem, request), None if path is None else Checkpoint(path)
+        search, self._file = Search(problem, request), None if path is None else Checkpoint(path)
         if self._file:
             saved = self._file.open(_settings(problem, self._layout, request), problem.dim, self._layout.width)
             if unsaved := {x: values for x, values in told.items() if x not in saved}:
                 self._file.add(unsaved)
             told = told | saved
-        self._parked = Parked(course, self._layout, dict(told))
-        weakref.finalize(self, self._parked.close)
-        self._parked.missing()
-        if strangers := len(told.keys() - self._parked.seen):
+        self._thread = SearchThread(search, self._layout, dict(told))
+        weakref.finalize(self, self._thread.close)
+        self._thread.missing()
+        if strangers := len(told.keys() - self._thread.seen):
             raise InputError(
                 f"{f'checkpoint {path}' if path else 'the pickled search'} holds {strangers:,} points that the search "
                 "does not reach now. Carry on with the versions of cdelab, SciPy and the method's file that began it, "
@@ -102,29 +102,29 @@ class AskTell:
     @property
     def done(self) -> bool:
         """Whether the search has ended."""
-        return not self._parked.missing()
+        return not self._thread.missing()
 
     def ask(self) -> Array:
         """The points whose values the search is waiting for, one in each row. There are none once it is done."""
-        points = [np.frombuffer(x) for x in self._parked.missing()]
-        return np.array(points).reshape(-1, self._parked.course.problem.dim)
+        points = [np.frombuffer(x) for x in self._thread.missing()]
+        return np.array(points).reshape(-1, self._thread.search.problem.dim)
 
     def tell(self, x: ArrayLike, f: ArrayLike, g: ArrayLike | None = None, h: ArrayLike | None = None) -> None:
         """Give the values at some or all of the points from `ask`, in any order, with NaN where an evaluation failed.
 
         For n points, f has shape (n,), g (n, n_ineq) and h (n, n_eq). For a single point, the n may be left out.
         """
-        dim, parked = self._parked.course.problem.dim, self._parked
+        dim, thread = self._thread.search.problem.dim, self._thread
         points = box.as_floats("x", x, "points from ask()")
         if points.ndim not in (1, 2) or points.shape[-1] != dim:
             raise InputError(f"x must have shape (n, {dim}), as from ask(), or ({dim},), not {points.shape}.")
         points = points.reshape(-1, dim)
         parts = zip("fgh", (f, g, h), self._layout.counts, strict=True)
         rows = np.hstack([_columns(name, given, len(points), count) for name, given, count in parts])
-        waiting = set(parked.missing())
+        waiting = set(thread.missing())
         news: Told = {}
         for i, (point, values) in enumerate(zip(map(key, points), rows, strict=True)):
-            before = parked.told.get(point, news.get(point))
+            before = thread.told.get(point, news.get(point))
             if before is None and point not in waiting:
                 raise InputError(
                     f"x[{i}] is not a point from ask(): pass it back unchanged, and in a file keep all 17 digits."
@@ -135,11 +135,11 @@ class AskTell:
                 raise InputError(f"x[{i}] has been told other values already: leave it out.")
         if self._file and news:
             self._file.add(news)
-        parked.told.update(news)
+        thread.told.update(news)
 
     def result(self) -> OptimizeResult:
         """As from `minimize`. Before the end, it covers the batches that have been told in full."""
-        return answer.final(self._parked.course, "" if self.done else "The search is waiting for values.")
+        return answer.final(self._thread.search, "" if self.done else "The search is waiting for values.")
 
 
 def _elsewhere(x: Array) -> float:

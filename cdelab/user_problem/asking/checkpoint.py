@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cdelab.user_problem.asking.parked import Told, key
+from cdelab.user_problem.asking.search_thread import Told, key
 from jitcore.errors import InputError
 from jitcore.files import replacing
 

@@ -26,7 +26,7 @@ class Scale(Enum):
     FITTED = auto()  # as suits the best point
 
 
-class Frame(NamedTuple):
+class SearchBox(NamedTuple):
     """A box. The method's coordinate u stands for x = unit * sinh(u), or for x = u where the unit is 0.
 
     The sinh is exponential above the unit and linear below it, so it also serves a range that includes 0.
@@ -45,7 +45,7 @@ class Frame(NamedTuple):
         return np.clip([unit * math.sinh(value) if unit else value for value, unit in pairs], self.lower, self.upper)
 
 
-class Frames:
+class SearchBoxes:
     """`plan` lists a run's stages, each with its scale and the share of the budget at which it ends."""
 
     def __init__(self, lower: Array, upper: Array, integer: NDArray[np.bool_], x0: Array | None) -> None:
@@ -70,23 +70,23 @@ class Frames:
         high = np.where(self.upper - x <= 100 * reach, self.upper, x + reach)
         return np.where(self.integer, np.floor(low), low), np.where(self.integer, np.ceil(high), high)
 
-    def around(self, x: Array, scale: Scale) -> Frame:
+    def around(self, x: Array, scale: Scale) -> SearchBox:
         low, high = self._ranges(x, np.maximum(self.size, 1) if scale is Scale.COARSE else self.size)
         if scale is not Scale.FITTED:
-            return Frame(low, high, self.unit * (self.wide & (scale is Scale.FINE)))
+            return SearchBox(low, high, self.unit * (self.wide & (scale is Scale.FINE)))
         unit = np.where(self.one_sign, self.unit, np.maximum(abs(x), self.unit))
-        return Frame(low, high, unit * (self.wide & (abs(x) < LOW * (high - low))))
+        return SearchBox(low, high, unit * (self.wide & (abs(x) < LOW * (high - low))))
 
-    def confines(self, frame: Frame, x: Array) -> bool:
-        """Whether x is at an edge of the frame that is no bound of the user's."""
-        margin = EDGE * (frame.upper - frame.lower)
-        below = (x <= frame.lower + margin) & (frame.lower > self.lower)
-        return bool((below | ((x >= frame.upper - margin) & (frame.upper < self.upper))).any())
+    def confines(self, box: SearchBox, x: Array) -> bool:
+        """Whether x is at an edge of the box that is no bound of the user's."""
+        margin = EDGE * (box.upper - box.lower)
+        below = (x <= box.lower + margin) & (box.lower > self.lower)
+        return bool((below | ((x >= box.upper - margin) & (box.upper < self.upper))).any())
 
     def runaways(self, x: Array) -> list[int]:
         return np.flatnonzero(self.open & (abs(x) >= OPEN * np.maximum(self.size, 1))).tolist()
 
-    def sizes(self, frame: Frame, x: Array) -> Array:
-        """For each variable, a change that is large for it, and fits into the frame on one side of x."""
+    def sizes(self, box: SearchBox, x: Array) -> Array:
+        """For each variable, a change that is large for it, and fits into the box on one side of x."""
         least = np.where(self.wide & self.one_sign, self.unit, 1.0)
-        return np.minimum(np.maximum(abs(x), least), np.maximum(frame.upper - x, x - frame.lower))
+        return np.minimum(np.maximum(abs(x), least), np.maximum(box.upper - x, x - box.lower))

@@ -10,7 +10,7 @@ MAX_POINTS = 2**18
 MIXER = 0x2545F4914F6CDD1D
 
 
-class Memory(Struct):
+class PointCache(Struct):
     """Points are numbered from 1. A new one takes the row of the oldest."""
 
     rows: Matrix  # x, f, then every g and h
@@ -19,46 +19,46 @@ class Memory(Struct):
     count: int
 
 
-def new_memory(points: int, width: int) -> Memory:
+def new_cache(points: int, width: int) -> PointCache:
     size = max(min(points + 1, MAX_POINTS, MAX_NUMBERS // width), 1)
     latest, earlier = np.zeros(1 << size.bit_length(), np.int64), np.zeros(size, np.int64)
-    return Memory(rows=np.empty((size, width)), latest=latest, earlier=earlier)
+    return PointCache(rows=np.empty((size, width)), latest=latest, earlier=earlier)
 
 
 @inlined
-def row_of(memory: Memory, number: int) -> Floats:
-    return memory.rows[(number - 1) % len(memory.rows)]
+def row_of(cache: PointCache, number: int) -> Floats:
+    return cache.rows[(number - 1) % len(cache.rows)]
 
 
 @inlined
-def place_of(memory: Memory, x: Floats) -> int:
+def place_of(cache: PointCache, x: Floats) -> int:
     mixed = 0
     for j in range(len(x)):
         mixed = (mixed ^ np.float64(x[j] + 0.0).view(np.int64)) * MIXER  # type: ignore[assignment]
         mixed ^= mixed >> 32
-    return ((mixed * MIXER) >> 32) & (len(memory.latest) - 1)
+    return ((mixed * MIXER) >> 32) & (len(cache.latest) - 1)
 
 
 @inlined
-def look_up(memory: Memory, x: Floats, place: int) -> int:
+def look_up(cache: PointCache, x: Floats, place: int) -> int:
     """The number of the point x, or 0."""
-    number = memory.latest[place]
-    while number > max(memory.count - len(memory.rows), 0):
-        row, j = row_of(memory, number), 0
+    number = cache.latest[place]
+    while number > max(cache.count - len(cache.rows), 0):
+        row, j = row_of(cache, number), 0
         while j < len(x) and row[j] == x[j]:
             j += 1
         if j == len(x):
             return number
-        number = memory.earlier[(number - 1) % len(memory.rows)]
+        number = cache.earlier[(number - 1) % len(cache.rows)]
     return 0
 
 
 @inlined
-def add(memory: Memory, x: Floats, place: int) -> int:
+def add(cache: PointCache, x: Floats, place: int) -> int:
     """Give x a row, whose values are still to be filled in, and return its number."""
-    memory.earlier[memory.count % len(memory.rows)] = memory.latest[place]
-    memory.count += 1
-    memory.latest[place], row = memory.count, row_of(memory, memory.count)
+    cache.earlier[cache.count % len(cache.rows)] = cache.latest[place]
+    cache.count += 1
+    cache.latest[place], row = cache.count, row_of(cache, cache.count)
     for j in range(len(x)):
         row[j] = x[j]
-    return memory.count
+    return cache.count

@@ -5,7 +5,7 @@ from typing import Any
 
 from cdelab.user_problem.calls import Batch
 from cdelab.user_problem.constraints import Layout
-from cdelab.user_problem.steering.course import Course
+from cdelab.user_problem.steering.search import Search
 from jitcore.run.problem import Array
 from jitcore.run.surroundings import outside_run
 
@@ -16,11 +16,11 @@ def key(x: Array) -> bytes:
     return (x + 0.0).tobytes()  # the sum turns -0.0 into 0.0
 
 
-class Parked:
+class SearchThread:
     """Once `missing` has returned, the search stands still until more is told."""
 
-    def __init__(self, course: Course, layout: Layout, told: Told) -> None:
-        self.course, self.told = course, told
+    def __init__(self, search: Search, layout: Layout, told: Told) -> None:
+        self.search, self.told = search, told
         self.seen: set[bytes] = set()  # every point that the search has asked for
         self._wanted: list[bytes] = []
         self._error: BaseException | None = None
@@ -39,7 +39,7 @@ class Parked:
             return self._untold()
 
     def close(self) -> None:
-        self.course.stop.set()
+        self.search.stop.set()
         with self._turn:
             self._turn.notify_all()
         if threading.current_thread() is not self._thread:  # the garbage collector runs in any thread
@@ -50,7 +50,7 @@ class Parked:
 
     def _search(self, layout: Layout) -> None:
         try:
-            self.course.run_with(layout, self._fill)
+            self.search.run_with(layout, self._fill)
         except BaseException as error:
             self._error = error
         with self._turn:

@@ -1,0 +1,288 @@
+"""Stands between a method and the user's functions, and keeps a record in the user's terms that outlasts the runs.
+
+It turns the method's coordinates into points, answers repeated points from a cache, rescales the equalities to the
+run's one tolerance, and watches for convergence.
+"""
+
+import math
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cdelab.user_problem.kernel import FunctionEvaluator, rescaled
+from cdelab.user_problem.steering.cache import PointCache, add, look_up, new_cache, place_of, row_of
+from cdelab.user_problem.steering.search_box import SearchBox
+from jitcore.compiler.cache import inlined, njit
+from jitcore.compiler.pointers import struct_reader
+from jitcore.compiler.structs import Floats, Integers, Matrix, Struct
+from jitcore.run.driver import Driver
+from jitcore.run.evaluator import Evaluator, StopFlag, address_of, call_kernel, call_python
+from jitcore.run.population import Population
+from jitcore.run.problem import Array, Problem
+from jitcore.run.record import MAX_FLOAT, Record, account_outside_run
+from jitcore.run.state import Run
+
+LONGEST_SILENCE = 10_000  # points after which Python gets a turn, and so hears Ctrl-C, even if all were repeats
+NEAR, NEAR_ON_LOG_SCALE = 1e-4, 1e-3  # shares of a variable's range, and of its value
+LOWER, UPPER, START = range(3)
+
+
+class HistoryState(Struct):
+    """What compiled code needs of a `EvaluationHistory`."""
+
+    functions: Evaluator  # the user's
+    record: Record  # of their calls
+    fresh: Population  # the points of a batch that are not in the cache
+    numbers: Integers  # of each point of a batch, in the cache
+    cache: PointCache
+    first: Floats  # the first point, as a row of the cache
+    make_room: int  # these two are ids of Python functions
+    look: int
+    watched: bool  # whether `look` is called after each generation
+    aside: bool  # the batch is ours and not the method's: its points and values are the user's own
+
+    unit: Floats  # these three are a SearchBox, with rows LOWER, UPPER and START
+    as_point: Matrix
+    as_coordinates: Matrix
+    tolerance: float  # the run's, for all equalities
+
+    asked: int  # the points that methods have asked for, with repeats
+    limit: int  # on the calls
+    generation: int  # the calls that make one
+    generations: int
+    generation_ended: int
+    looked: int
+
+    tol: float  # NaN for none
+    patience: int
+    first_f: float  # of the first feasible point, or NaN
+    least_f: float
+    gain_f: float  # f, and the points asked, at the last gain beyond tol
+    gain_asked: int
+    witnesses: int  # points since then that were close to the best, in x or in f
+
+
+_state_at = struct_reader(HistoryState)
+
+
+@inlined
+def _to_point(state: HistoryState, u: Floats, x: Floats) -> None:
+    known_u, known_x = state.as_coordinates, state.as_point
+    for j in range(len(x)):
+        x[j] = u[j]
+        if state.unit[j] > 0.0 and not state.aside:
+            x[j] = min(max(state.unit[j] * math.sinh(u[j]), known_x[LOWER, j]), known_x[UPPER, j])
+            for k in range(len(known_u)):  # the bounds and the start are met exactly
+                if u[j] == known_u[k, j]:
+                    x[j] = known_x[k, j]
+
+
+@inlined
+def _is_near_best(state: HistoryState, x: Floats) -> bool:
+    for j in range(len(x)):
+        width, unit = state.as_point[UPPER, j] - state.as_point[LOWER, j], state.unit[j]
+        if abs(x[j] - state.record.x[j]) > (NEAR_ON_LOG_SCALE * (abs(x[j]) + unit) if unit else NEAR * width):
+            return False
+    return True
+
+
+@inlined
+def _least_gain(state: HistoryState) -> float:
+    """Relative to f. Where f is near 0, relative to 1, or to f's whole fall if the problem's values are smaller."""
+    return state.tol * max(abs(state.least_f), min(1.0, state.first_f - state.least_f))
+
+
+@inlined
+def _has_converged(state: HistoryState) -> bool:
+    """The best point has stood for long, and not merely because the method is busy elsewhere."""
+    has_stood = state.asked - state.gain_asked >= max(state.patience, state.gain_asked // 2)
+    is_answer = state.record.violation == 0.0 and math.isfinite(state.record.f)
+    return has_stood and state.witnesses > len(state.unit) and is_answer
+
+
+@njit
+def _enter(state: HistoryState, pop: Population) -> None:
+    """Enter evaluated points in the record, and note whether they gain more than tol."""
+    account_outside_run(state.record, pop)
+    for i in range(pop.size if state.tol >= 0.0 else 0):
+        f, is_feasible, is_first = pop.f[i], pop.v[i] == 0.0, math.isnan(state.first_f)
+        if is_feasible and (is_first or f < state.least_f):
+            state.least_f, state.first_f = f, f if is_first else state.first_f
+            if is_first or state.gain_f - f > _least_gain(state):
+                state.gain_f, state.gain_asked, state.witnesses = f, state.asked, 0
+        elif is_feasible and f - state.least_f <= _least_gain(state):
+            state.witnesses += 1
+
+
+@inlined
+def _read_row(pop: Population, i: int, row: Floats, dim: int) -> None:
+    pop.f[i] = row[dim]
+    for k in range(len(pop.c)):
+        pop.c[k, i] = row[dim + 1 + k]
+
+
+@inlined
+def _write_row(row: Floats, pop: Population, i: int, dim: int) -> None:
+    for j in range(len(row)):
+        row[j] = pop.x[i, j] if j < dim else pop.f[i] if j == dim else pop.c[j - dim - 1, i]
+
+
+@njit
+def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
+    state: HistoryState = _state_at(evaluator.function)
+    if n > len(state.numbers):
+        call_python(state.make_room, n, 0)  # type: ignore[call-arg]
+    record, cache, fresh, dim, known = state.record, state.cache, state.fresh, len(state.unit), state.record.evals
+    served = 0
+    while served < n and cache.count < state.limit:
+        x = fresh.x[cache.count - known]
+        _to_point(state, pop.x[served], x)
+        if state.tol >= 0.0 and not state.aside:
+            state.witnesses += _is_near_best(state, x)
+        place = place_of(cache, x)
+        number = state.numbers[served] = look_up(cache, x, place) or add(cache, x, place)
+        if number <= known:  # taken now, since this batch may need the row
+            _read_row(pop, served, row_of(cache, number), dim)
+        served += 1
+    if cache.count > known:
+        fresh.size = call_kernel(state.functions.kernel, state.functions, fresh, cache.count - known)  # type: ignore[call-arg]
+        for i in range(fresh.size):
+            _write_row(row_of(cache, known + i + 1), fresh, i, dim)
+        if known == 0:
+            _write_row(state.first, fresh, 0, dim)
+        for i in range(served):
+            if state.numbers[i] > known:
+                pop.f[i] = fresh.f[state.numbers[i] - known - 1]
+                for k in range(len(pop.c)):
+                    pop.c[k, i] = fresh.c[k, state.numbers[i] - known - 1]
+        _enter(state, fresh)
+    if record.evals < cache.count:  # after a stop
+        return 0
+    if state.aside or served == 0:
+        return served
+
+    for k in range(record.n_ineq, len(pop.c)):
+        for i in range(served):
+            pop.c[k, i] = rescaled(pop.c[k, i], record.tolerances[k], state.tolerance)
+    state.asked += served
+    is_generation = state.generations == 0 or record.evals - state.generation_ended >= state.generation
+    if is_generation:
+        state.generations, state.generation_ended = state.generations + 1, record.evals
+    converged, on_target = _has_converged(state), record.violation == 0.0 and record.f <= record.target
+    if (is_generation and state.watched) or converged or on_target or state.asked - state.looked >= LONGEST_SILENCE:
+        state.looked = state.asked
+        call_python(state.look, int(is_generation), int(converged))  # type: ignore[call-arg]
+    return served
+
+
+class Candidate(NamedTuple):
+    x: Array
+    f: float
+    c: Array  # every g, then every h
+
+
+class EvaluationHistory(Problem):
+    """The problem as the method sees it.
+
+    `begin(x)` is called with the search's first point, before that is evaluated. `look(is_generation, has_converged)`
+    is called after a batch, when there may be something to decide.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        functions: FunctionEvaluator,
+        max_evals: int,
+        begin: Callable[[Array], None],
+        look: Callable[[int, int], int],
+    ) -> None:
+        self.functions, self.layout, self.max_evals, self._begin = functions, functions.layout, max_evals, begin
+        self.lower, self.upper, self.integrality = problem.lower, problem.upper, problem.integrality
+        self.n_ineq, self.n_eq, self.tolerance = self.layout.n_ineq, self.layout.n_eq, problem.tolerance
+        self._evaluator = Evaluator(kernel=address_of(_kernel), stop=functions.evaluator.stop)
+        self.driver = Driver(self, max_evals, 0)  # it runs nothing, and only keeps the record
+        self.record, self.tolerances = self.driver.record, self.driver.record.tolerances[self.n_ineq :]
+        dim, width = self.dim, self.dim + 1 + len(self.layout.rows)
+        self._hooks = {"make_room": self._make_room, "look": look}
+        self.state = HistoryState(
+            functions=functions.evaluator,
+            record=self.record,
+            cache=new_cache(max_evals, width),
+            first=np.full(width, math.nan),
+            unit=np.zeros(dim),
+            tolerance=self.tolerance,
+            generation=max(min(max(15 * dim, 30), max_evals // 10), 1),  # SciPy's population is 15 D
+            first_f=math.nan,
+            patience=min(max(max_evals // 5, 50 * (dim + 1)), 500 * (dim + 1)),
+            **{name: id(hook) for name, hook in self._hooks.items()},
+        )
+        self._evaluator.function = self.state._address
+        self._make_room(1, 0)
+
+    def evaluator(self, stop: StopFlag) -> Evaluator:
+        return self._evaluator
+
+    def identity(self) -> str:
+        raise TypeError("a problem that belongs to one search cannot be stored")
+
+    def _settle(self, run: Run | None = None, first: Array | None = None) -> None:
+        if first is None:
+            self.functions.settle(self.driver.run)
+        elif self.calls == 0:
+            _to_point(self.state, first, first)
+            self._begin(first)
+
+    def _make_room(self, size: int, _: int) -> int:
+        self.state.fresh = Population.holding(np.zeros((size, self.dim)), len(self.layout.rows))
+        self.state.numbers = np.zeros(size, np.int64)
+        return 0
+
+    def begin_run(self, box: SearchBox, start: Array | None, limit: int) -> Array | None:
+        """Returns `start` in the method's coordinates."""
+        state, known = self.state, np.clip([box.lower, box.upper, box.lower if start is None else start], *box[:2])
+        state.unit, state.as_point, state.as_coordinates = box.unit, known, np.array([*map(box.coordinates, known)])
+        state.limit, state.gain_asked, state.witnesses = limit, state.asked, 0
+        self.lower, self.upper, first = state.as_coordinates
+        return None if start is None else first
+
+    def values_at(self, points: Array) -> tuple[Array, Array]:
+        """f and the constraints, a row for each point, outside any run. After a stop or the budget's end, NaN."""
+        state, pop = self.state, Population.holding(points, len(self.layout.rows))
+        limit, state.limit, state.aside = state.limit, self.max_evals, True
+        try:
+            done = 0 if self._evaluator.stop.raised else _kernel(self._evaluator, pop, len(points))
+        finally:
+            state.limit, state.aside = limit, False
+            self._settle()
+        pop.f[done:], pop.c[:, done:] = math.nan, math.nan
+        return pop.f.copy(), pop.c.T.copy()
+
+    def set_tolerances(self, tolerances: Array) -> None:
+        """Judge the points again that are still known, without counting them again."""
+        state, record, dim, known = self.state, self.record, self.dim, self.state.cache.rows
+        latest = known[np.arange(max(self.calls - len(known), 0), self.calls) % len(known)]
+        rows = np.vstack([np.r_[self.best()], state.first, latest])
+        pop = Population.holding(rows[:, :dim], len(self.layout.rows))
+        pop.f[:], pop.c[:], self.tolerances[:] = rows[:, dim], rows[:, dim + 1 :].T, tolerances
+        counts, record.evals, record.next_trace = (record.evals, record.next_trace), 0, sys.maxsize
+        try:
+            state.first_f = math.nan
+            _enter(state, pop)
+        finally:
+            record.evals, record.next_trace = counts
+
+    @property
+    def calls(self) -> int:
+        return self.record.evals
+
+    def first(self) -> Candidate:
+        row = self.state.first.copy()
+        return Candidate(row[: self.dim], float(row[self.dim]), row[self.dim + 1 :])
+
+    def best(self) -> Candidate:
+        return Candidate(self.record.x.copy(), self.record.raw_f, self.record.c.copy())
+
+    def violation(self) -> float:
+        return self.record.violation if self.record.violation < MAX_FLOAT else math.inf

@@ -1,0 +1,249 @@
+"""The search of one `minimize`: one or more runs of the method, with one history. Read `_search` first.
+
+Most problems take a single run. Another starts from the best point when the box or an equality's tolerance changes,
+and fresh ones spend the evaluations that repeated points have saved.
+"""
+
+import math
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from cdelab.solving.solver import run_once
+from cdelab.user_problem.box import rounded
+from cdelab.user_problem.constraints import Layout
+from cdelab.user_problem.kernel import Fill, FunctionEvaluator
+from cdelab.user_problem.problem import FunctionProblem, usual_first_point
+from cdelab.user_problem.steering.equalities import USUAL, Equalities
+from cdelab.user_problem.steering.history import Candidate, EvaluationHistory
+from cdelab.user_problem.steering.request import Request
+from cdelab.user_problem.steering.search_box import Scale, SearchBoxes
+from jitcore import StopFlag
+from jitcore.local.model import MAX_ENTRIES
+from jitcore.run.problem import Array
+
+SHORTEST_RUN = 100
+NEW_SHARE = 0.05  # a fresh run in which fewer of the points are new is the last
+FIRST_REFINEMENT = 20  # after this many times its own cost; the wait then doubles
+
+
+class Ending(Enum):
+    SPENT = "Spent max_evals."
+    CONVERGED = "Converged: fun has stopped improving by more than tol."
+    EXHAUSTED = "The method has stopped finding new points."
+    TARGET = "Reached the target."
+    CALLBACK = "Stopped by the callback."
+    TIME = "Reached the time limit."
+
+
+class Search:
+    """`answer()` is the best point so far at any time, also after an exception."""
+
+    def __init__(self, problem: FunctionProblem, request: Request) -> None:
+        self.problem, self.request, self.stop = problem, request, StopFlag()
+        self.boxes = SearchBoxes(problem.lower, problem.upper, problem._integer, request.x0)
+        self.ending: Ending | None = None
+        self.equalities: Equalities | None = None
+        self.nan_points = self._runs = self._run_began = self._next_edge_check = self._next_refinement = 0
+        self._limit, self._start_again, self._converged = request.max_evals, False, False
+        self._observer: Callable[[], bool] | None = None
+        request.algorithm.compile()
+        self._box = box = self.boxes.around(problem.lower if request.x0 is None else request.x0, self.boxes.plan[0][0])
+        usual = box.point(usual_first_point(box.coordinates(box.lower), box.coordinates(box.upper), request.seed))
+        self._start = request.x0 if request.x0 is not None else usual if box.unit.any() else None
+        self._counting_point = rounded(usual if request.x0 is None else request.x0, problem.integrality)
+        unknown = FunctionEvaluator(Layout([], [1], problem.dim), [], print, self.stop)
+        self.history = EvaluationHistory(problem, unknown, request.max_evals, print, self._look)
+
+    def answer(self) -> Candidate:
+        return self.history.best() if self.equalities is None else self.equalities.answer()
+
+    def run(
+        self, workers: int | Callable[..., Any], observer: Callable[[], bool] | None, time_limit: float | None
+    ) -> None:
+        """Search with the problem's functions. `observer` is called after each generation, and returns True to stop."""
+        problem, self._observer = self.problem, observer
+
+        def call_first(x: Array) -> None:
+            """This call is made here and now, whatever the workers and the time limit."""
+            began, (layout, values) = time.monotonic(), problem._first_call(x)
+            if problem._needs_counting:
+                self._connect(problem._functions(layout, self.stop), self._pay_for_counting)
+            functions = self.history.functions
+            functions.begin_with(x, values)
+            if workers == 1:
+                problem._compile_calls(functions)
+            else:
+                from cdelab.user_problem.workers import MapWorkers, ProcessWorkers
+
+                spread = (MapWorkers if callable(workers) else ProcessWorkers)(problem._caller(layout), workers)  # type: ignore[arg-type]
+                functions.fill = cleanup.enter_context(closing(spread)).fill
+            if time_limit is not None:
+                self._limit_time(time_limit - (0 if functions.compiled else time.monotonic() - began), cleanup)
+
+        with ExitStack() as cleanup:
+            cleanup.callback(lambda: self._runs or self.history._settle())
+            if problem._needs_counting:
+                call_first(self._counting_point)
+            else:
+                self._connect(problem._functions(problem._layout, self.stop), call_first)
+            self.history._calls_python = problem._calls_python or workers != 1 or observer is not None
+            self._search()
+        self._conclude()
+
+    def run_with(self, layout: Layout, fill: Fill) -> None:
+        """The same search, where `fill` supplies all values."""
+        begin = self._pay_for_counting if layout.rows else lambda x: None
+        self._connect(FunctionEvaluator(layout, [], fill, self.stop), begin)
+        self.history._calls_python = True
+        self._search()
+        self._conclude()
+
+    def _connect(self, functions: FunctionEvaluator, begin: Callable[[Array], None]) -> None:
+        self.history = EvaluationHistory(self.problem, functions, self.request.max_evals, begin, self._look)
+
+    def _pay_for_counting(self, first: Array) -> None:
+        if not np.array_equal(first, self._counting_point):
+            self.history.values_at(self._counting_point[None])
+
+    def _prepare(self) -> None:
+        problem, request, history = self.problem, self.request, self.history
+        history.tolerances[:] = problem._tolerances(history.layout)
+        history.record.target = math.nan if request.target is None else request.target
+        history.state.tol = math.nan if request.tol is None else request.tol
+        if history.n_eq and problem._given_tolerances is None and problem.tolerance == USUAL:
+            self.equalities = Equalities(history, problem._integer, problem.lower < problem.upper)
+            self._limit -= self.equalities.cost * self.equalities.can_refine
+        history.state.watched = bool(self._observer or self.equalities or self.boxes.open.any())
+        self._warn_of_size()
+
+    def _warn_of_size(self) -> None:
+        problem, layout = self.problem, self.history.layout
+        n, m = int(np.sum(problem.lower < problem.upper)), layout.n_ineq + layout.n_eq
+        if self.request.algorithm.name == "relay" and n * (n + m) > MAX_ENTRIES:
+            warnings.warn(
+                f"{n:,} variables with {m:,} constraints are too many for relay's local search, so the result may be "
+                f"far from the optimum. Combine constraints until at most {MAX_ENTRIES // n - n:,} are left.",
+                stacklevel=2,
+            )
+
+    def _limit_time(self, seconds: float, cleanup: ExitStack) -> None:
+        if seconds <= 0:
+            return self.stop.set()
+        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self.stop.set)
+        timer.daemon = True
+        cleanup.callback(timer.cancel)
+        timer.start()
+
+    def _search(self) -> None:
+        self._prepare()
+        start = self._start
+        for scale, share in self.boxes.plan:
+            self._stage(scale, start, max(int(share * self._limit), 1))
+            start = self.history.best().x
+        if self._converged:
+            self.ending = self.ending or Ending.CONVERGED
+        self._spend_savings(self._limit)
+        if self.equalities and not self.stop.raised:
+            self.equalities.refine(self._box, self._sizes(), even_if_infeasible=True, may_rescale=True)
+            self.equalities.settle()
+            self._spend_savings(self.request.max_evals)
+
+    def _stage(self, scale: Scale, start: Array | None, end: int) -> None:
+        """Search from `start` until about `end` calls are made, or until convergence."""
+        history, self._start_again, self._converged = self.history, True, False
+        while self._start_again and history.calls < end and not self.stop.raised:
+            self._box = self.boxes.around(history.best().x, scale) if self._runs else self._box
+            self._run_method(start, end - history.calls + (history.calls > 0), self._limit)  # a later start is a repeat
+            start = self.history.best().x
+
+    def _spend_savings(self, limit: int) -> None:
+        history, state = self.history, self.history.state
+        while history.calls < limit and not (self.ending or self.stop.raised):
+            calls, asked, best = history.calls, state.asked, self.history.best().x
+            self._box = self.boxes.around(best, Scale.FITTED)
+            self._run_method(best if self._start_again else None, max(limit - calls, SHORTEST_RUN), limit)
+            if self._converged:
+                self.ending = self.ending or Ending.CONVERGED
+            elif history.calls < limit and history.calls - calls < NEW_SHARE * (state.asked - asked):
+                self.ending = self.ending or Ending.EXHAUSTED
+
+    def _run_method(self, start: Array | None, budget: int, limit: int) -> None:
+        request, history, seed = self.request, self.history, self.request.seed
+        first = history.begin_run(self._box, start, limit)
+        if self._runs:
+            seed = int(np.random.SeedSequence([seed, self._runs]).generate_state(1, np.uint64)[0]) >> 1
+        self._runs, self._start_again, self._converged = self._runs + 1, False, False
+        self._run_began = history.state.asked
+        self._next_edge_check = self._run_began + 10 * (history.dim + 1)
+        method = request.algorithm, request.settings
+        result = run_once(history, *method, budget, seed, self.stop, start=first, interruptible=True)
+        self.nan_points += result.nan_points
+
+    def _look(self, is_generation: int, has_converged: int) -> int:
+        """The decisions between two batches. None of them depends on whether anyone is watching."""
+        history, state, record = self.history, self.history.state, self.history.record
+        if self.equalities and history.calls >= self._next_refinement:
+            self._tend_equalities(self.equalities)
+        if self.boxes.open.any() and (has_converged or state.asked >= self._next_edge_check):
+            self._next_edge_check = state.asked + (state.asked - self._run_began) // 4
+            self._start_again |= self.boxes.confines(self._box, self.history.best().x)
+        self._converged = bool(has_converged) and not self._start_again
+        if record.violation == 0 and record.f <= record.target:
+            self._check_target()
+        if is_generation:
+            self._report()
+        if self._start_again or self._converged:
+            state.limit = 0
+        return 0
+
+    def _sizes(self) -> Array:
+        return self.boxes.sizes(self._box, self.history.best().x)
+
+    def _tend_equalities(self, equalities: Equalities) -> None:
+        """Refine now and then, so that a search that is stopped early has an exact answer too."""
+        history, is_first = self.history, self._next_refinement == 0
+        is_early = 2 * history.calls <= self.request.max_evals
+        if is_early:
+            self._start_again |= equalities.measure(self._box, self._sizes())
+        if not is_first and history.calls + equalities.cost <= self._limit:
+            self._start_again |= equalities.refine(
+                self._box, self._sizes(), even_if_infeasible=False, may_rescale=is_early
+            )
+        self._next_refinement = max(FIRST_REFINEMENT * equalities.cost, 2 * history.calls)
+
+    def _check_target(self) -> None:
+        record, target = self.history.record, self.request.target
+        if self.equalities:
+            self.equalities.refine(self._box, self._sizes(), even_if_infeasible=False, may_rescale=False)
+        if target is not None and (shortfall := self.answer().f - target) > 0:
+            record.target = min(record.f - shortfall, math.nextafter(record.f, -math.inf))  # it was the band's doing
+        else:
+            self._end(Ending.TARGET)
+
+    def _end(self, ending: Ending) -> None:
+        self.ending = self.ending or ending
+        self.stop.set()
+
+    def _report(self) -> None:
+        self.history.state.generation_ended = self.history.calls
+        if self._observer and self._observer():
+            self._end(Ending.CALLBACK)
+
+    def _conclude(self) -> None:
+        history, state, record, target = self.history, self.history.state, self.history.record, self.request.target
+        if target is not None and record.violation == 0 and self.answer().f <= target:
+            self.ending = Ending.TARGET
+        elif history.calls == self.request.max_evals and self.ending is not Ending.CONVERGED:
+            self.ending = Ending.SPENT
+        elif self.stop.raised and self.ending is not Ending.CALLBACK:
+            self.ending = Ending.TIME
+        if history.calls > state.generation_ended:
+            state.generations += 1
+            self._report()
