@@ -17,7 +17,7 @@ keep_paths(
         "custom.kernel": "cdelab.user_problem.kernel",
         "custom.minimize": "cdelab.user_problem.minimize",
         "custom.problem": "cdelab.user_problem.problem",
-        "custom.search": "cdelab.user_problem.search",
+        "custom.search": "cdelab.user_problem.steering.search",
         "custom.workers": "cdelab.user_problem.workers",
         "experiment": "cdelab.experiments.experiment cdelab.script",
         "flags": "cdelab.cli.flags cdelab.experiments.settings",

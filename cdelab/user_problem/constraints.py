@@ -165,3 +165,6 @@ class Layout:
         """Constraint k, as the user knows it."""
         row = self.rows[k]
         return self.ranges[row.source].name + (f"[{row.place}]" if self.sizes[row.source] > 1 else "")
+
+
+Row = ConstraintRow  # its released name, which a pickled AskTell holds

@@ -146,3 +146,6 @@ class FunctionEvaluator:
             pop = Population.holding(self.batch.points[:done], len(self.layout.rows))
             _kernel(self.evaluator, pop, done)
             account_outside_run(run._record, pop)
+
+
+Channel, Link, link_at = FunctionEvaluator, CallState, call_state_at  # their released names

@@ -114,9 +114,13 @@ class FunctionProblem(Problem):
         return self._vectorized or not all(is_jitted(call.function) for call in self._calls)
 
     @property
+    def _parts(self) -> list[str]:
+        return [part for call in self._calls for part in call.parts]
+
+    @property
     def _needs_counting(self) -> bool:
         """Whether only a call can tell the number of constraints."""
-        return len(self._calls) > 1 or len(self._calls[0].parts) > 1
+        return len(self._parts) > 1
 
     @cached_property
     def _layout(self) -> Layout:
@@ -132,10 +136,6 @@ class FunctionProblem(Problem):
 
     def _caller(self, layout: Layout) -> Caller:
         return Caller(self._calls, layout.counts, self._vectorized)
-
-    def _functions(self, layout: Layout, stop: StopFlag) -> FunctionEvaluator:
-        parts = [part for call in self._calls for part in call.parts]
-        return FunctionEvaluator(layout, parts, self._caller(layout).fill, stop)
 
     def _compile_calls(self, functions: FunctionEvaluator) -> None:
         if not self._calls_python:
@@ -158,7 +158,7 @@ class FunctionProblem(Problem):
         return self._given_tolerances.copy()
 
     def evaluator(self, stop: StopFlag) -> Evaluator:
-        functions = self._functions(self._layout, stop)
+        functions = FunctionEvaluator(self._layout, self._parts, self._caller(self._layout).fill, stop)
         if self._has_own_tolerances():  # a run has one for all equalities
             functions.state.tolerances, functions.state.tolerance = self._tolerances(self._layout), self.tolerance
         self._compile_calls(functions)
@@ -202,8 +202,8 @@ class ProblemForOneRun(FunctionProblem):
             try:
                 self._layout, values = self._first_call(x)
             except BaseException as error:
-                nothing = FunctionProblem(self._calls[0].function, np.transpose(self._bounds), vectorized=True)
-                vars(error).setdefault("result", Driver(nothing, 1, seed).result())
+                stand_in = FunctionProblem(sum, np.transpose(self._bounds))  # for the result of no evaluations
+                vars(error).setdefault("result", Driver(stand_in, 1, seed).result())
                 raise
             self._first = x, values
 

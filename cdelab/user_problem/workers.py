@@ -189,3 +189,6 @@ class ProcessWorkers:
 
     def close(self) -> None:
         self.executor.shutdown(kill_workers=self.busy)
+
+
+Mapped, Outcome, Pool, Task = MapWorkers, TaskResult, ProcessWorkers, WorkerTask  # their released names

@@ -3,7 +3,7 @@
 from typing import Any
 
 from jitcore.compiler.cache import inlined, njit
-from jitcore.run._record import add_row, row_is_due
+from jitcore.run.record import add_row, row_is_due
 from jitcore.run.state import Run
 
 

@@ -58,8 +58,7 @@ class Search:
         usual = box.point(usual_first_point(box.coordinates(box.lower), box.coordinates(box.upper), request.seed))
         self._start = request.x0 if request.x0 is not None else usual if box.unit.any() else None
         self._counting_point = rounded(usual if request.x0 is None else request.x0, problem.integrality)
-        unknown = FunctionEvaluator(Layout([], [1], problem.dim), [], print, self.stop)
-        self.history = EvaluationHistory(problem, unknown, request.max_evals, print, self._look)
+        self._connect(Layout([], [1], problem.dim), lambda *_: None)  # until the constraints have been counted
 
     def answer(self) -> Candidate:
         return self.history.best() if self.equalities is None else self.equalities.answer()
@@ -74,7 +73,7 @@ class Search:
             """This call is made here and now, whatever the workers and the time limit."""
             began, (layout, values) = time.monotonic(), problem._first_call(x)
             if problem._needs_counting:
-                self._connect(problem._functions(layout, self.stop), self._pay_for_counting)
+                self._connect(layout, problem._caller(layout).fill)
             functions = self.history.functions
             functions.begin_with(x, values)
             if workers == 1:
@@ -88,27 +87,31 @@ class Search:
                 self._limit_time(time_limit - (0 if functions.compiled else time.monotonic() - began), cleanup)
 
         with ExitStack() as cleanup:
-            cleanup.callback(lambda: self._runs or self.history._settle())
+            cleanup.callback(lambda: None if self._runs else self.history._settle())
             if problem._needs_counting:
                 call_first(self._counting_point)
             else:
-                self._connect(problem._functions(problem._layout, self.stop), call_first)
+                self._connect(problem._layout, problem._caller(problem._layout).fill, call_first)
             self.history._calls_python = problem._calls_python or workers != 1 or observer is not None
             self._search()
         self._conclude()
 
     def run_with(self, layout: Layout, fill: Fill) -> None:
         """The same search, where `fill` supplies all values."""
-        begin = self._pay_for_counting if layout.rows else lambda x: None
-        self._connect(FunctionEvaluator(layout, [], fill, self.stop), begin)
+        self._connect(layout, fill, None if layout.rows else lambda x: None)
         self.history._calls_python = True
         self._search()
         self._conclude()
 
-    def _connect(self, functions: FunctionEvaluator, begin: Callable[[Array], None]) -> None:
+    def _connect(self, layout: Layout, fill: Fill, begin: Callable[[Array], None] | None = None) -> None:
+        functions, begin = (
+            FunctionEvaluator(layout, self.problem._parts, fill, self.stop),
+            begin or self._pay_for_counting,
+        )
         self.history = EvaluationHistory(self.problem, functions, self.request.max_evals, begin, self._look)
 
     def _pay_for_counting(self, first: Array) -> None:
+        """Only a method that begins at another point has not paid for the call that counted the constraints."""
         if not np.array_equal(first, self._counting_point):
             self.history.values_at(self._counting_point[None])
 
