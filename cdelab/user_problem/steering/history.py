@@ -231,7 +231,7 @@ class EvaluationHistory(Problem):
         if first is None:
             self.functions.settle(self.driver.run)
         elif self.calls == 0:
-            _to_point(self.state, first, first)
+            _to_point(self.state, first.copy(), first)
             self._begin(first)
 
     def _make_room(self, size: int, _: int) -> int:
