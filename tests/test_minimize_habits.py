@@ -192,6 +192,28 @@ def test_it_serves_as_a_method_of_scipy():
     assert result.method == "lshade44" and result.x == pytest.approx([2, 1], abs=1e-3)
 
 
+def test_a_callback_from_scipy_gets_x_and_only_true_stops():
+    def search(callback):
+        options = {"max_evals": 300, "seed": 1, "method": "lshade44"}
+        return optimize.minimize(sphere, [3, 4], method=cdelab.minimize, callback=callback, options=options)
+
+    seen = []
+    for number in (lambda xk: optimize.rosen(xk), lambda xk: 1, lambda xk: xk, lambda intermediate_result: 2.5):
+        assert search(number).nfev == 300
+    for stop in (lambda xk: True, lambda xk: xk[0] < INF):
+        assert search(stop).nit == 1
+    for form in (lambda p, log=None: seen.append((p, log)), lambda *given: seen.append((*given, None))):
+        assert search(form).x.tolist() == seen[-1][0].tolist() and seen[-1][1] is None
+
+
+def test_args_as_an_array_are_unpacked_if_the_function_needs_that():
+    centre, options = np.array([1.0, 2.0]), {"max_evals": 200, "method": "lshade44", "bounds": [(-3, 3)] * 2}
+    whole = run(lambda x, c: sphere(x - c), args=centre, ineq=lambda x, c: x[0] - c[1], **options)
+    limit = {"type": "ineq", "fun": lambda x, a, b: b - x[0], "args": centre}
+    unpacked = run(lambda x, a, b: sphere(x - [a, b]), args=centre, constraints=limit, **options)
+    assert (whole.x.tolist(), whole.g.tolist()) == (unpacked.x.tolist(), unpacked.g.tolist())
+
+
 def test_points_in_rows_are_explained():
     with pytest.raises(IndexError) as caught:
         run(lambda X: X[:, 0] + X[:, 1], [(-1, 1)] * 3, vectorized=True)

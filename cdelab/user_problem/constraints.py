@@ -1,8 +1,10 @@
 """Turns every way of stating constraints into g <= 0 and h = 0."""
 
+import inspect
 import math
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,18 +31,17 @@ def read_functions(
     fun: Any, args: Any, combined: bool, ineq: Any, eq: Any, constraints: Any, dim: int
 ) -> tuple[list[Call], list[Range]]:
     """The calls to make at each point, and a range for each of their parts but f, and for each linear constraint."""
-    args = _arguments(args)
     ranges = [Range("fun's g", *AT_MOST_ZERO), Range("fun's h", *ZERO)] if combined else []
-    calls = [Call(_callable("fun", fun), args, (OBJECTIVE, *(r.name for r in ranges)))]
+    calls = [Call(_callable("fun", fun), _arguments(fun, args), (OBJECTIVE, *(r.name for r in ranges)))]
     for argument, given, limits in (("ineq", ineq, AT_MOST_ZERO), ("eq", eq, ZERO)):
         for name, function in _entries(argument, given):
-            calls.append(Call(_callable(name, function), args, (name,)))
+            calls.append(Call(_callable(name, function), _arguments(function, args), (name,)))
             ranges.append(Range(name, *limits))
     linear_rows = 0
     for name, constraint in _entries("constraints", constraints):
         if isinstance(constraint, Mapping):
             function = _callable(f"{name}['fun']", constraint.get("fun"))
-            calls.append(Call(function, _arguments(constraint.get("args")), (name,)))
+            calls.append(Call(function, _arguments(function, constraint.get("args")), (name,)))
             ranges.append(Range(name, *_limits_of_dict(name, constraint)))
         elif hasattr(constraint, "fun") and hasattr(constraint, "lb"):
             calls.append(Call(_callable(f"{name}.fun", constraint.fun), (), (name,)))
@@ -59,7 +60,14 @@ def read_functions(
     return calls, ranges
 
 
-def _arguments(args: Any) -> tuple[Any, ...]:
+def _arguments(function: Any, args: Any) -> tuple[Any, ...]:
+    """`differential_evolution` unpacks an array, and `scipy.optimize.minimize` does not. The function decides."""
+    if isinstance(args, np.ndarray) and args.ndim:
+        with suppress(ValueError):  # it has no signature
+            try:
+                inspect.signature(function).bind("x", args)
+            except TypeError:
+                return tuple(args)
     return () if args is None else tuple(args) if isinstance(args, tuple | list) else (args,)
 
 

@@ -15,6 +15,7 @@ from cdelab.user_problem.kernel import FunctionEvaluator, rescaled
 from cdelab.user_problem.steering.cache import PointCache, add, look_up, new_cache, place_of, row_of
 from cdelab.user_problem.steering.search_box import SearchBox
 from jitcore.compiler.cache import inlined, njit
+from jitcore.compiler.hints import steps
 from jitcore.compiler.pointers import struct_reader
 from jitcore.compiler.structs import Floats, Integers, Matrix, Struct
 from jitcore.run.driver import Driver
@@ -119,14 +120,17 @@ def _enter(state: HistoryState, pop: Population) -> None:
 @inlined
 def _read_row(pop: Population, i: int, row: Floats, dim: int) -> None:
     pop.f[i] = row[dim]
-    for k in range(len(pop.c)):
+    for k in steps(len(pop.c)):
         pop.c[k, i] = row[dim + 1 + k]
 
 
 @inlined
 def _write_row(row: Floats, pop: Population, i: int, dim: int) -> None:
-    for j in range(len(row)):
-        row[j] = pop.x[i, j] if j < dim else pop.f[i] if j == dim else pop.c[j - dim - 1, i]
+    x, c, row[dim] = pop.x[i], pop.c, pop.f[i]
+    for j in steps(dim):
+        row[j] = x[j]
+    for k in steps(len(c)):
+        row[dim + 1 + k] = c[k, i]
 
 
 @njit
@@ -155,7 +159,7 @@ def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
         for i in range(served):
             if state.numbers[i] > known:
                 pop.f[i] = fresh.f[state.numbers[i] - known - 1]
-                for k in range(len(pop.c)):
+                for k in steps(len(pop.c)):
                     pop.c[k, i] = fresh.c[k, state.numbers[i] - known - 1]
         _enter(state, fresh)
     if record.evals < cache.count:  # after a stop

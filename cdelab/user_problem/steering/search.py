@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from enum import Enum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,12 @@ class Search:
         usual = box.point(usual_first_point(box.coordinates(box.lower), box.coordinates(box.upper), request.seed))
         self._start = request.x0 if request.x0 is not None else usual if box.unit.any() else None
         self._counting_point = rounded(usual if request.x0 is None else request.x0, problem.integrality)
-        self._connect(Layout([], [1], problem.dim), lambda *_: None)  # until the constraints have been counted
+
+    @cached_property
+    def history(self) -> EvaluationHistory:
+        """An empty one, if the call that counts the constraints has failed."""
+        self._connect(Layout([], [1], self.problem.dim), lambda *_: None)
+        return self.history
 
     def answer(self) -> Candidate:
         return self.history.best() if self.equalities is None else self.equalities.answer()
