@@ -1,5 +1,6 @@
 """Draws figures in other processes, which can load Matplotlib while this one compiles and runs the algorithms."""
 
+import atexit
 import gc
 import os
 from collections.abc import Callable
@@ -52,6 +53,7 @@ def submit(call: PlotCall, jobs: int | None) -> Callable[[], FigureFiles]:
     return lambda: (future and future.result()) or _draw(call)
 
 
+@atexit.register  # an experiment may fail before its figures are drawn
 def stop() -> None:
     while _pools:
         _pools.pop().close()
