@@ -42,7 +42,7 @@ def compare(settings: cli.Settings) -> int:
                 experiment.add(column, problem, run, settings.max_evals)
 
     rivals = cli.read_rivals(settings, experiment.cases)
-    results = experiment.run(settings.jobs, settings.scheduler)  # makes the runs that the store lacks, in parallel
+    results = cli.run(experiment, settings)  # makes the runs that the store lacks, in parallel
     return cli.report(results, rivals, settings)  # runs.csv, tables, figures, report.html and a short ranking
 
 

@@ -2,7 +2,5 @@
 
 from pkgutil import extend_path
 
-from jitcore.moved import keep_paths
-
 __path__ = extend_path(__path__, __name__)  # a user's own folder of this name stays importable
-keep_paths("algorithms", {"armor": "jitcore.legacy.armor", "echt_de": "algorithms.armor_echt_de"})
+__path__.append(f"{__path__[0]}/former")  # released import paths, whose code has moved

@@ -2,11 +2,27 @@
 
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from cdelab import released  # noqa: F401
+__path__.append(f"{__path__[0]}/former")  # released import paths, whose code has moved
 
-# Each name is imported on first use, so that the command line starts at once.
+# Editors read these imports. When it runs, each name is imported on first use, so that the command starts at once.
+if TYPE_CHECKING:
+    from cdelab.experiments.experiment import Experiment as Experiment
+    from cdelab.experiments.results import Results as Results
+    from cdelab.experiments.selection import Column as Column
+    from cdelab.experiments.selection import select_columns as select_columns
+    from cdelab.experiments.selection import select_problems as select_problems
+    from cdelab.experiments.store import load_experiment as load_experiment
+    from cdelab.script import run_experiment as run_experiment
+    from cdelab.solving.registry import algorithm_names as algorithm_names
+    from cdelab.solving.solver import solve as solve
+    from cdelab.user_problem.asking.ask_tell import AskTell as AskTell
+    from cdelab.user_problem.minimize import minimize as minimize
+    from cdelab.user_problem.problem import FunctionProblem as FunctionProblem
+    from jitcore.errors import InputError as InputError
+    from jitcore.run.driver import Result as Result
+
 _MODULES = {
     "AskTell": "cdelab.user_problem.asking.ask_tell",
     "Column": "cdelab.experiments.selection",

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cdelab.analysis.comparison import find_control
-from cdelab.experiments.experiment import Experiment, Mode, check_size, count_jobs, print_failures
+from cdelab.experiments.experiment import Experiment, check_size, count_jobs, print_failures
 from cdelab.experiments.folder import check_report_files, make_folder
 from cdelab.experiments.results import Results
 from cdelab.experiments.selection import Column, Sweeps, read_number, select_columns, select_problems
@@ -39,7 +39,7 @@ def run_experiment(
 ) -> Results:
     """Run each algorithm `runs` times on each problem, as the command line does, and return the results as arrays.
 
-    `algorithms` holds names, paths of algorithm files and `Column`s. `problems` holds numbers, names and ranges in
+    `algorithms` holds names, paths, functions, modules and `Column`s. `problems` holds numbers, names and ranges in
     `suite` (at `dims`, by default 30), and `Problem` objects. `sweeps` is like {"slshade-pps.alpha": [10, 20]}.
     Runs that the store under `out` already holds are not made again. With `report`, `out` also gets runs.csv, the
     tables, the figures and report.html. Runs that raise are printed, and listed in `failures` of the results.
@@ -67,8 +67,7 @@ def run_experiment(
         from cdelab.papers.published.quoting import read_published
 
         quoted = read_published(published, experiment.cases)
-    with Mode(debug, lambda: drawing.start(jobs) if report else None).applied():
-        results = experiment.run(jobs, scheduler, progress)
+    results = experiment.run(jobs, scheduler, progress, debug=debug, before_runs=lambda: report and drawing.start(jobs))
     print_failures(results.failures)
     if report:
         names = ", ".join(dict.fromkeys(problem.name for problem in chosen))

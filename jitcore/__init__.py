@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from jitcore import moved, released  # noqa: F401
+from jitcore import moved
+
+__path__.append(f"{__path__[0]}/former")  # released import paths, whose code has moved
 
 if TYPE_CHECKING:  # each is imported on first use, so that the command line starts without Numba
     from jitcore.compiler.cache import inlined, njit

@@ -1,4 +1,4 @@
-"""The error for bad input."""
+"""The error for bad input, and the messages that several rooms give."""
 
 import difflib
 from collections.abc import Iterable
@@ -28,3 +28,11 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
             return number
     allowed = f"of at least {low}" if high is None else f"from {low} to {high:,}"
     raise InputError(f"{name} must be a whole number {allowed}, not {value!r}.")
+
+
+def nan_notice(count: int) -> str:
+    """The sentence that tells the user of `nan_points`, or none."""
+    return (count > 0) * (
+        f"The algorithm asked for {count:,} point{'s' * (count > 1)} with a NaN coordinate, which was replaced by its "
+        "lower bound: look for a division of 0 by 0, or a mean of no values."
+    )

@@ -1,5 +1,5 @@
 """The command line: flags, the listing, and the command itself."""
 
-from jitcore.moved import names_from
+from cdelab.cli.command import Settings, check, check_size, main, read_rivals, report, run
 
-__getattr__ = names_from(__name__, "cdelab.cli.command")
+__all__ = ["Settings", "check", "check_size", "main", "read_rivals", "report", "run"]

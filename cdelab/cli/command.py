@@ -13,6 +13,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cdelab.cli import flags, listing
@@ -25,11 +26,12 @@ from jitcore.errors import InputError
 if TYPE_CHECKING:
     from cdelab.analysis.published import Quoted
     from cdelab.competition.rivals import Rival
+    from cdelab.experiments.experiment import Experiment
     from cdelab.experiments.results import Case, Results
     from cdelab.experiments.selection import Column
     from jitcore import Problem
 
-__all__ = ["Settings", "check", "check_size", "main", "read_rivals", "report"]
+__all__ = ["Settings", "check", "check_size", "main", "read_rivals", "report", "run"]
 
 PAPER_CUTS = ("runs", "dims", "problems")
 PAPER_SETTINGS = ("instance", "seed", "jobs", "scheduler", "out")
@@ -74,10 +76,8 @@ def _dispatch(defaults: Settings, compare: Callable[[Settings], int], given: dic
     if paper is not None:
         return _reproduce(paper, settings, given)
 
-    from cdelab.experiments.experiment import Mode
     from cdelab.experiments.folder import check_report_files
     from cdelab.experiments.selection import takes_dims
-    from cdelab.outputs import drawing
 
     if "dims" not in given and not takes_dims(settings.suite):
         settings = dataclasses.replace(settings, dims=None)
@@ -86,8 +86,7 @@ def _dispatch(defaults: Settings, compare: Callable[[Settings], int], given: dic
             raise InputError("--debug makes the runs in this process: leave out --scheduler")
         return _debug(compare, settings)
     check_report_files(settings.out)
-    with Mode(before_runs=lambda: drawing.start(settings.jobs)).applied():
-        return compare(settings)
+    return compare(settings)
 
 
 def _debug(compare: Callable[[Settings], int], settings: Settings) -> int:
@@ -95,11 +94,10 @@ def _debug(compare: Callable[[Settings], int], settings: Settings) -> int:
     from bdb import BdbQuit
 
     from cdelab.experiments.debugging import frames_of_run
-    from cdelab.experiments.experiment import Mode
+    from cdelab.experiments.experiment import UNCOMPILED
 
     try:
-        with Mode(debug=True).applied():
-            return compare(settings)
+        return compare(dataclasses.replace(settings, scheduler=UNCOMPILED))
     except BdbQuit:
         return 130
     except (Exception, KeyboardInterrupt) as error:
@@ -206,6 +204,14 @@ def _read_rivals(settings: Settings, cases: Sequence[Case]) -> list[Rival]:
     from cdelab.competition.rivals import read_rival
 
     return [read_rival(path, cases, word) for path, word in dict(zip(settings.rival, words, strict=True)).items()]
+
+
+def run(experiment: Experiment, settings: Settings) -> Results:
+    """Make the runs that the store lacks. Meanwhile the processes that will draw the figures start."""
+    from cdelab.outputs import drawing
+
+    warm_up = partial(drawing.start, settings.jobs)
+    return experiment.run(settings.jobs, settings.scheduler, debug=settings.debug, before_runs=warm_up)
 
 
 def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int:

@@ -39,11 +39,15 @@ def overview() -> str:
 
 def details(algorithms: str) -> str:
     from cdelab.experiments.selection import select_columns
+    from cdelab.solving.registry import algorithms_in
 
     lines = []
     for algorithm in (column.algorithm for column in select_columns(algorithms)):
         lines += [f"{algorithm.name}: {algorithm.summary}", f"  Basis: {algorithm.basis}"]
         lines += [f"  {p.name} = {_short(p.default)}: {p.meaning} ({p.describe_range()})" for p in algorithm.parameters]
+        file = "" if algorithm.path.parent == FOLDER else f"{algorithm.path.name}:"
+        variants = [one for one in algorithms_in(algorithm.path)[1:] if one.name != algorithm.name]
+        lines += [f"  Variant {file}{one.name}: {one.summary}" for one in variants]
     return "\n".join(lines)
 
 

@@ -13,13 +13,11 @@ from concurrent.futures import as_completed
 from operator import methodcaller
 from pathlib import Path
 
+from cdelab.experiments.suites import is_built_in
 from cdelab.processes import MOST_PROCESSES, ProcessPool
-from cdelab.solving.metadata import is_built_in
 from cdelab.solving.registry import Algorithm
 from jitcore import Problem
 from jitcore.compiler.cache import NotCached, cache_folder, only_cached
-from jitcore.compiler.fingerprint import is_own
-from jitcore.suites.formula import SuiteProblem
 
 Code = Algorithm | Problem
 
@@ -67,9 +65,7 @@ class Compiler:
 
 
 def _is_ours(code: Code) -> bool:
-    if isinstance(code, Algorithm):
-        return is_built_in(code.path)
-    return type(code) is SuiteProblem and is_own(code.formula.path)
+    return code.is_built_in if isinstance(code, Algorithm) else is_built_in(code)
 
 
 def _load(code: Code) -> bool:

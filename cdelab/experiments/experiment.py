@@ -6,51 +6,36 @@ import dataclasses
 import hashlib
 import json
 import sys
-from collections.abc import Callable, Container, Iterator, Sequence
-from contextlib import closing, contextmanager
-from contextvars import ContextVar
+import warnings
+from collections.abc import Callable, Container, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from cdelab.experiments import replay
 from cdelab.experiments.debugging import run_one_by_one
 from cdelab.experiments.folder import make_folder
+from cdelab.experiments.rehearsal import rehearse, repeated_runs
 from cdelab.experiments.results import Case, Failure, Results
 from cdelab.experiments.runner import Crash, Outcome, Runner, Task, ThreadRunner
 from cdelab.experiments.selection import Column, check_same_label, read_number
 from cdelab.experiments.settings import LIMITS
 from cdelab.experiments.store import FILE_NAME, Configuration, Record, Store
-from cdelab.experiments.suites import instance_of
+from cdelab.experiments.suites import instance_of, is_built_in
 from cdelab.processes import cores
+from cdelab.solving.registry import Algorithm
 from cdelab.solving.solver import checked_budget
 from jitcore import Problem
-from jitcore.compiler.fingerprint import is_own
 from jitcore.errors import InputError
 
 MAX_TOTAL_RUNS = 1_000_000
 COMMIT_INTERVAL = 0.2  # seconds: the most work that a killed process can lose, beside the runs under way
 
+UNCOMPILED = "--debug"  # as the scheduler; users' copies of run_all.py can pass on no other argument
+
 StartRunner = Callable[[Sequence[Task], Container[tuple[str, int]]], Runner]
-
-
-@dataclasses.dataclass(frozen=True)
-class Mode:
-    """What a command asks of the experiments inside it. Users' copies of run_all.py could pass on no new argument."""
-
-    debug: bool = False
-    before_runs: Callable[[], object] = lambda: None  # called if there are runs to make
-
-    @contextmanager
-    def applied(self) -> Iterator[None]:
-        token = _mode.set(self)
-        try:
-            yield
-        finally:
-            _mode.reset(token)
-
-
-_mode: ContextVar[Mode] = ContextVar("mode")
 
 
 def run_seed(seed: int, case: Case, run: int) -> int:
@@ -113,15 +98,21 @@ class Experiment:
             cells[case] = _PlannedCell(problem, configuration, {})
         cells[case].seeds[run] = run_seed(self._seed, case, run)
 
-    def _renew_versions(self) -> None:
-        """A value that a user's problem reads may have changed since the problem was added."""
+    def _renew_versions(self, store: Store | None) -> None:
+        """What a user's problem reads may have changed since it was added, or the replay may find other runs stale."""
         for key, (problem, _) in self._versions.items():
-            if not hasattr(problem, "formula"):
-                self._versions[key] = problem, problem.identity()
-        for cells in self._cells.values():
+            if not is_built_in(problem):
+                self._versions[key] = problem, replay.problem_version(problem, store)
+        by_version: dict[str, list[tuple[Task, Configuration]]] = {}
+        for label, cells in self._cells.items():
+            code_version = self._columns[label].algorithm.code_version
             for case, cell in cells.items():
                 self._cases[case] = version = self._versions[id(cell.problem)][1]
-                cell.configuration = cell.configuration._replace(problem_version=version)
+                cell.configuration = cell.configuration._replace(problem_version=version, code_version=code_version)
+                by_version.setdefault(code_version, []).append((self._tasks(label, case)[0], cell.configuration))
+        present = {version: replay.code_version(planned, store) for version, planned in by_version.items()}
+        for cell in (cell for cells in self._cells.values() for cell in cells.values()):
+            cell.configuration = cell.configuration._replace(code_version=present[cell.configuration.code_version])
 
     def _plan(self) -> dict[str, Any]:
         """The experiment as plain data, from which the store can load it without any algorithm's code."""
@@ -131,7 +122,7 @@ class Experiment:
                 "label": label,
                 "algorithm": column.algorithm.name,
                 "title": column.algorithm.title,
-                "source": column.algorithm.name if is_own(column.algorithm.path) else str(column.algorithm.path),
+                "source": column.algorithm.source,
                 "parameters": column.settings,
                 "code_version": column.algorithm.code_version,
                 "cells": [
@@ -159,46 +150,83 @@ class Experiment:
 
     def _pending(self) -> list[Task]:
         """The runs that `run` would make now."""
-        path = Path(self._out).expanduser() / FILE_NAME
-        if not path.is_file():
-            return self._missing(None)
-        with closing(Store(path, create=True)) as store:
-            return self._missing(store)
+        with ExitStack() as stack:
+            return self._missing(self._open_store(stack, create=False))
 
-    def run(self, jobs: int | None = None, scheduler: str | None = None, progress: bool = True) -> Results:
+    def run(
+        self,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: bool = True,
+        *,
+        debug: bool = False,
+        before_runs: Callable[[], object] | None = None,
+    ) -> Results:
         """Make the missing runs, on `jobs` threads (default: all cores) or on the Dask cluster at `scheduler`.
 
-        A run that raises does not stop the others: it is listed in `failures` of the results.
+        A run that raises does not stop the others: it is listed in `failures` of the results. With `debug` the runs are
+        made uncompiled and one by one, and none is stored. `before_runs` is called if there are any to make.
         """
-        jobs = count_jobs(jobs)
+        jobs, notes = count_jobs(jobs), list[str]()
         if not self._cells:
             raise InputError("the experiment has no runs: add some first")
-        if _mode.get(Mode()).debug:
-            tasks = {label: {case: self._tasks(label, case) for case in cells} for label, cells in self._cells.items()}
-            return run_one_by_one(self.cases, tasks)
-        self._renew_versions()
-        if scheduler is None or not self._pending():
-            return self._run(lambda tasks, stored: ThreadRunner(tasks, jobs, stored), progress)
+        if debug or scheduler == UNCOMPILED:
+            planned = {
+                label: {case: self._tasks(label, case) for case in cells} for label, cells in self._cells.items()
+            }
+            return run_one_by_one(self.cases, planned)
+        unrehearsed = {column.algorithm.code_version: label for label, column in reversed(self._columns.items())}
 
-        from cdelab.experiments.cluster import ClusterRunner, connect
+        def rehearse_once(algorithm: Algorithm) -> None:
+            if label := unrehearsed.pop(algorithm.code_version, None):
+                case, cell = next(iter(self._cells[label].items()))
+                notes.extend(rehearse(self._columns[label], cell.problem, case.max_evals))
 
-        with connect(scheduler) as client:
-            return self._run(lambda tasks, stored: ClusterRunner(tasks, client, stored), progress)
+        with ExitStack() as stack:
+            store = self._open_store(stack, create=False)
+            self._renew_versions(store)
+            client = None
+            if scheduler is not None and self._missing(store):
+                from cdelab.experiments.cluster import ClusterRunner, connect
 
-    def _run(self, start: StartRunner, progress: bool) -> Results:
-        plan = self._plan()
-        with closing(Store(make_folder(self._out) / FILE_NAME, create=True)) as store:
-            store.check()
-            newest = store.newest_run()
-            tasks = self._missing(store)
-            store.begin(plan, [cell.configuration for cells in self._cells.values() for cell in cells.values()])
-            if progress:
-                total = len({(c["key"], s) for column in plan["columns"] for c in column["cells"] for s in c["seeds"]})
-                print(f"Runs: {total} in all, {total - len(tasks)} stored, {len(tasks)} to make", file=sys.stderr)
-            if tasks:
-                _mode.get(Mode()).before_runs()
-            crashes = _make_runs(tasks, store, newest, start, progress) if tasks else {}
-            results = store.results(plan)
+                client = stack.enter_context(connect(scheduler))
+
+            def start(tasks: Sequence[Task], stored: Container[tuple[str, int]]) -> Runner:
+                if client is None:
+                    return ThreadRunner(tasks, jobs, stored, rehearse_once)
+                for task in tasks:
+                    rehearse_once(task.column.algorithm)
+                return ClusterRunner(tasks, client, stored)
+
+            results = self._run(store or self._open_store(stack, create=True), start, progress, before_runs)
+        for label, column in self._columns.items():
+            results._algorithms[label] = column.algorithm
+            if not column.algorithm.is_built_in:  # a warning is given again by each command
+                rehearse_once(column.algorithm)
+        results.notes += notes + repeated_runs(results)
+        for note in results.notes:
+            warnings.warn(note, stacklevel=2)
+        return results
+
+    def _open_store(self, stack: ExitStack, create: bool) -> Any:
+        if not (create or (Path(self._out).expanduser() / FILE_NAME).is_file()):
+            return None
+        store = stack.enter_context(closing(Store(make_folder(self._out) / FILE_NAME, create=True)))
+        store.check()
+        return store
+
+    def _run(
+        self, store: Store, start: StartRunner, progress: bool, before_runs: Callable[[], object] | None
+    ) -> Results:
+        plan, newest, tasks = self._plan(), store.newest_run(), self._missing(store)
+        store.begin(plan, [cell.configuration for cells in self._cells.values() for cell in cells.values()])
+        if progress:
+            total = len({(c["key"], s) for column in plan["columns"] for c in column["cells"] for s in c["seeds"]})
+            print(f"Runs: {total} in all, {total - len(tasks)} stored, {len(tasks)} to make", file=sys.stderr)
+        if tasks and before_runs:
+            before_runs()
+        crashes = _make_runs(tasks, store, newest, start, progress) if tasks else {}
+        results = store.results(plan)
         for label, cells in self._cells.items() if crashes else ():
             for case, cell in cells.items():
                 key = cell.configuration.key

@@ -100,8 +100,8 @@ class ProblemParcel(NamedTuple):
 
 
 def pack_algorithm(algorithm: registry.Algorithm) -> bytes:
-    inputs = algorithm.inputs or registry.algorithms_in(algorithm.path)[0].inputs
-    assert inputs is not None
+    if (inputs := algorithm.inputs) is None:  # a function travels as a problem does
+        return pack_problem(algorithm)
     files = {path: source.text for path, source in inputs.code.items()}
     folders = [
         file.parents[name.count(".") + (file.name == "__init__.py")]
@@ -123,16 +123,16 @@ def pack_algorithm(algorithm: registry.Algorithm) -> bytes:
     )
 
 
-def pack_problem(problem: Problem) -> bytes:
+def pack_problem(problem: Any) -> bytes:
     try:
         try:
             pickler = _Pickler.of(problem, by_value=True)
         except Exception:  # such as for a module's open connection, which a worker can make for itself
             pickler = _Pickler.of(problem, by_value=False)
     except Exception as error:
-        raise InputError(f"the problem {problem.name} cannot be sent to a cluster: {error}") from error
+        raise InputError(f"{problem.name} cannot be sent to a cluster: {error}") from error
     identity = problem.identity() if isinstance(problem, SuiteProblem) else None
-    seen = Fingerprint(exact=True).add(None if identity else problem)
+    seen = Fingerprint(exact=True).add(None if identity else getattr(problem, "search", problem))
     places = pickler.by_name | {(module, "") for module in seen.imported_late}
     left_behind = {place: _imported_digest(*place) for place in sorted(places)}
     parts = _our_code(problem), seen.libraries, left_behind, secrets.token_hex(8)
@@ -149,7 +149,7 @@ class _Pickler(cloudpickle.Pickler):
         super().__init__(self.stream)
 
     @classmethod
-    def of(cls, problem: Problem, by_value: bool) -> "_Pickler":
+    def of(cls, problem: Any, by_value: bool) -> "_Pickler":
         pickler = cls()
         with ExitStack() as stack:
             for name in pickler.modules.keys() - cloudpickle.list_registry_pickle_by_value() if by_value else ():
@@ -200,10 +200,9 @@ def _imported_digest(module: str, name: str) -> str:
 
 
 def _our_code(problem: Problem) -> str:
-    """A hash of the files beside our class of this problem, which turn the user's functions into f, g and h."""
+    """A hash of our classes of this problem and all that they import."""
     homes = [globals_of(kind.__module__) for kind in type(problem).__mro__]
-    folder = next(Path(home["__file__"]).parent for home in homes if origin_of(home) == "shared")
-    return sources.shared_version(folder.glob("[!_.]*.py"), with_core=False)
+    return sources.shared_version([home["__file__"] for home in homes if origin_of(home) == "shared"], with_core=True)
 
 
 _unpacking = threading.Lock()

@@ -193,6 +193,10 @@ class Results:
         # By column: "algorithm", "source" (its name or path), "parameters" and "code_version". A rival has no entry.
         self.provenance: dict[str, dict[str, Any]] = {}
         self._cells: dict[str, dict[Case, Cell]] = {}
+        self._algorithms: dict[str, Any] = {}  # by column, if this process has just run them
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_algorithms": {}}
 
     def __repr__(self) -> str:
         runs = sum(len(cell) for cells in self._cells.values() for cell in cells.values())
@@ -230,6 +234,6 @@ class Results:
             cells = {case: self.cell(column, case) for case in part.cases}
             part.add_column(column, {case: cell for case, cell in cells.items() if cell is not None})
         part.failures = [f for f in self.failures if f.column in part.columns and f.case in part.cases]
-        part.notes = list(self.notes)
+        part.notes, part._algorithms = list(self.notes), self._algorithms
         part.provenance = {column: facts for column, facts in self.provenance.items() if column in part.columns}
         return part

@@ -9,7 +9,7 @@ import threading
 import time
 import traceback
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from cdelab.experiments.compiling import Compiler
@@ -79,8 +79,14 @@ def attempt(
 class ThreadRunner:
     """One thread sees to the compiling, and hands each run to the workers as soon as its code is ready."""
 
-    def __init__(self, tasks: Sequence[Task], jobs: int, stored: Container[tuple[str, int]]) -> None:
-        self.status = ""
+    def __init__(
+        self,
+        tasks: Sequence[Task],
+        jobs: int,
+        stored: Container[tuple[str, int]],
+        rehearse: Callable[[registry.Algorithm], None] = lambda _: None,
+    ) -> None:
+        self.status, self._rehearse = "", rehearse
         self._tasks, self._stored = tasks, stored
         self._stop = StopFlag()
         self._ready: queue.PriorityQueue[tuple[float, int]] = queue.PriorityQueue()
@@ -103,6 +109,8 @@ class ThreadRunner:
             for code in self._compiler.as_ready():
                 if self._stop.is_set():
                     break
+                if isinstance(code, registry.Algorithm):
+                    self._rehearse(code)
                 for i in users[id(code)]:
                     lacking[i] -= 1
                     if not lacking[i]:

@@ -37,7 +37,7 @@ class Column:
     settings: dict[str, Any]
 
     @classmethod
-    def of(cls, algorithm: str | Path, label: str | None = None, /, **parameters: Any) -> Column:
+    def of(cls, algorithm: registry.AlgorithmLike, label: str | None = None, /, **parameters: Any) -> Column:
         """`Column.of("slshade-pps", alpha=10)`, labelled "slshade-pps alpha=10" unless a label is given."""
         loaded = registry.load(algorithm)
         return _column(loaded, loaded.name, parameters, label)
@@ -76,15 +76,15 @@ def items(name: str, value: Any) -> list[Any]:
 def select_columns(algorithms: Any, sweeps: Sweeps = ()) -> list[Column]:
     """A column for each algorithm, or for each combination of the values that `sweeps` gives its parameters."""
     ready: list[Column | registry.Algorithm] = []
-    typed: dict[tuple[str, Path], str] = {}
+    typed: dict[object, str] = {}
     for entry in items("algorithms", algorithms):
         if isinstance(entry, Column):
             ready.append(entry)
             continue
-        for text in registry.algorithm_names() if str(entry).lower() == "all" else [str(entry)]:
-            algorithm = registry.load(text)
+        for given in registry.algorithm_names() if str(entry).lower() == "all" else [entry]:
+            algorithm = _variant_of_earlier(given, ready) or registry.load(given)
             if _identity(algorithm) not in typed:
-                typed[_identity(algorithm)] = text
+                typed[_identity(algorithm)] = str(given)
                 ready.append(algorithm)
     loaded = [entry for entry in ready if not isinstance(entry, Column)]
     grids = _grids(sweeps, loaded)
@@ -105,6 +105,12 @@ def select_columns(algorithms: Any, sweeps: Sweeps = ()) -> list[Column]:
     return list(columns.values())
 
 
+def _variant_of_earlier(name: object, earlier: Iterable[Any]) -> registry.Algorithm | None:
+    """After a file, its variants go by their names alone."""
+    files = [one.path for one in earlier if getattr(one, "inputs", None) and not one.is_built_in]
+    return next((one for path in files for one in registry.algorithms_in(path)[1:] if one.name == name), None)
+
+
 def check_same_label(first: Column, second: Column) -> None:
     if first is not second and (
         first.settings != second.settings or first.algorithm.code_version != second.algorithm.code_version
@@ -112,13 +118,13 @@ def check_same_label(first: Column, second: Column) -> None:
         raise InputError(f"two different columns are labelled {first.label!r}: give each its own label")
 
 
-def _identity(algorithm: registry.Algorithm) -> tuple[str, Path]:
-    return algorithm.name, Path(algorithm.path).resolve()
+def _identity(algorithm: registry.Algorithm) -> object:
+    return algorithm.name, Path(algorithm.path).resolve(), algorithm.inputs is None and algorithm.code_version
 
 
-def _grids(sweeps: Sweeps, algorithms: list[registry.Algorithm]) -> dict[tuple[str, Path], dict[str, list[Any]]]:
+def _grids(sweeps: Sweeps, algorithms: list[registry.Algorithm]) -> dict[object, dict[str, list[Any]]]:
     """For each algorithm, the values to try for each swept parameter."""
-    grids: dict[tuple[str, Path], dict[str, list[Any]]] = {_identity(algorithm): {} for algorithm in algorithms}
+    grids: dict[object, dict[str, list[Any]]] = {_identity(algorithm): {} for algorithm in algorithms}
     if isinstance(sweeps, Mapping):
         pairs = list(sweeps.items())
     else:

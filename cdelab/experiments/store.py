@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import os
 import sqlite3
+import struct
+import sys
 import time
+import uuid
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -19,13 +23,14 @@ from numpy.typing import ArrayLike
 
 from cdelab.errors import StoreError
 from cdelab.experiments.results import Case, Cell, Floats, Results, Traces
+from jitcore.errors import nan_notice
 
 T = TypeVar("T")
 
 FILE_NAME = "store.sqlite"
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"CDEL")
-PATIENCE = 300.0  # seconds to wait for another process's lock
+PATIENCE, SILENCE = 300.0, 2.0  # seconds to wait for another process's lock, and until that is said
 
 SCHEMA = """
 CREATE TABLE configurations (
@@ -43,6 +48,13 @@ CREATE TABLE arrays (
     x BLOB NOT NULL, initial BLOB NOT NULL, trace BLOB NOT NULL, series_lengths TEXT NOT NULL, series BLOB NOT NULL);
 CREATE TABLE experiments (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, started TEXT NOT NULL, plan TEXT NOT NULL)
 """
+TO_FORMAT_2 = """
+ALTER TABLE runs ADD nan_points INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE runs ADD checksum INTEGER;
+UPDATE runs SET checksum = checksum((SELECT key FROM configurations WHERE id = configuration), seed,
+    fun, violation, nfev, first_feasible, first_success, own_fun, own_violation, nan_points);
+PRAGMA user_version = 2
+"""
 SCALARS = {
     "fun": float,
     "violation": float,
@@ -58,6 +70,12 @@ _RUNS = "runs JOIN configurations ON configurations.id = runs.configuration"
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def checksum(key: str, *numbers: float | None) -> int:
+    """Of a run's row. SQLite keeps NaN as NULL, and may drop the sign of a zero."""
+    plain = [math.nan if number is None or number != number else number + 0.0 for number in numbers]
+    return zlib.crc32(str(key).encode() + struct.pack(f"<{len(plain)}d", *plain))
 
 
 def pack(*arrays: ArrayLike) -> bytes:
@@ -94,6 +112,7 @@ class Record(NamedTuple):
     scalars: tuple[float, ...]
     seconds: float
     arrays: tuple[bytes, bytes, bytes, str, bytes]
+    nan_points: int = 0
 
     @classmethod
     def of(cls, result: Any, seconds: float) -> Record:
@@ -101,11 +120,26 @@ class Record(NamedTuple):
         lengths = json.dumps({name: len(values) for name, values in series.items()})
         packed_trace = pack(trace.evals, trace.fun, trace.violation)
         arrays = (pack(result.x), pack(tuple(result.initial)), packed_trace, lengths, pack(*series.values()))
-        return cls(tuple(kind(getattr(result, name)) for name, kind in SCALARS.items()), seconds, arrays)
+        scalars = tuple(kind(getattr(result, name)) for name, kind in SCALARS.items())
+        return cls(scalars, seconds, arrays, getattr(result, "nan_points", 0))
 
 
 def is_busy(error: sqlite3.Error) -> bool:
     return getattr(error, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_LOCKED"))
+
+
+def _has_locks(folder: Path) -> bool:
+    """Whether SQLite can lock a file that nobody else knows."""
+    probe = folder / f".{uuid.uuid4().hex[:12]}"
+    try:
+        with closing(sqlite3.connect(probe, timeout=0)) as db:
+            db.execute("BEGIN IMMEDIATE")
+    except sqlite3.Error as error:
+        return not (is_busy(error) or "LOCK" in getattr(error, "sqlite_errorname", ""))
+    finally:
+        with suppress(OSError):
+            probe.unlink()
+    return True
 
 
 def _damaged(path: Path, cause: object) -> StoreError:
@@ -122,10 +156,14 @@ class Store:
         self.path = path.resolve()
         if not create and not self.path.is_file():
             raise StoreError(f"there is no result store at {path}: run an experiment with this --out first")
+        # On macOS with exFAT, SQLite writes an S into a new file.
+        is_one_byte = os.path.isfile(self.path) and os.path.getsize(self.path) == 1
+        self._spare_bytes = int(not is_one_byte or self.path.read_bytes() == b"S")
         with self._explained():
             # SQLite waits for a lock in C, deaf to Ctrl-C, so it waits briefly and _transaction tries again.
             # It gets a path, since it refuses the URI of a Windows share, which names a host.
             self._db = sqlite3.connect(self.path, timeout=0.2, isolation_level=None)
+            self._db.create_function("checksum", -1, checksum)
         try:
             if self._transaction(self._is_blank):
                 if not create:
@@ -144,6 +182,15 @@ class Store:
             yield
         except sqlite3.DatabaseError as error:
             name = getattr(error, "sqlite_errorname", "")
+            if (
+                "LOCK" in name
+                and name.startswith("SQLITE_IOERR")
+                or (is_busy(error) and not _has_locks(self.path.parent))
+            ):
+                raise StoreError(
+                    f"cannot lock {self.path}, since its file system has no working locks: "
+                    "choose an --out on a local disk, and copy that folder afterwards"
+                ) from error
             if is_busy(error):
                 raise StoreError(f"{self.path} is locked by another program: close that, and run again") from error
             if name.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_PERM")):
@@ -154,7 +201,7 @@ class Store:
             raise _damaged(self.path, error) from error
 
     def _transaction(self, work: Callable[[], T], write: bool = False) -> T:
-        deadline = time.monotonic() + PATIENCE
+        began, is_silent = time.monotonic(), True
         with self._explained():
             while True:
                 try:
@@ -162,8 +209,13 @@ class Store:
                         self._db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                         return work()
                 except sqlite3.OperationalError as error:
-                    if not is_busy(error) or time.monotonic() > deadline:
+                    if not is_busy(error) or time.monotonic() > began + PATIENCE:
                         raise
+                    if is_silent and time.monotonic() > began + SILENCE:
+                        if not _has_locks(self.path.parent):
+                            raise
+                        print(f"Waiting for another program to unlock {self.path}", file=sys.stderr)
+                        is_silent = False
                     time.sleep(0.01)
 
     def _rows(self, query: str, *values: Any) -> list[Any]:
@@ -176,9 +228,10 @@ class Store:
                 f"{self.path} has format {version}, and this cdelab reads formats up to {FORMAT}. "
                 "It was left as it is: upgrade cdelab, or choose another --out"
             )
-        if (owner, version) == (APPLICATION_ID, FORMAT):
+        self._format = version
+        if owner == APPLICATION_ID and version > 0:
             return False
-        if self.path.stat().st_size > 0:
+        if self.path.stat().st_size > self._spare_bytes:
             raise _damaged(self.path, "its header is not ours")
         return True
 
@@ -187,7 +240,15 @@ class Store:
             for statement in SCHEMA.split(";"):
                 self._db.execute(statement)
             self._db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+            self._db.execute("PRAGMA user_version = 1")
+        self._upgrade()
+
+    def _upgrade(self) -> None:
+        """Within the transaction of a write, so that a kill leaves the old format whole. Reading never upgrades."""
+        if self._db.execute("PRAGMA user_version").fetchone() == (1,):
+            for statement in TO_FORMAT_2.split(";"):
+                self._db.execute(statement)
+        self._format = FORMAT
 
     def check(self) -> None:
         """Look for damage anywhere in the file, so that nothing is written to a store that has any."""
@@ -209,6 +270,7 @@ class Store:
         key = digest(plan)
 
         def write() -> None:
+            self._upgrade()
             rows = [(configuration.key, *configuration) for configuration in configurations]
             self._db.executemany("INSERT OR IGNORE INTO configurations VALUES (NULL,?,?,?,?,?,?,?,?,?,?)", rows)
             self._db.execute("REPLACE INTO experiments VALUES (NULL, ?, datetime(), ?)", (key, json.dumps(plan)))
@@ -220,11 +282,13 @@ class Store:
         """Commit (configuration key, seed, record)s. A run that another process has stored meanwhile is skipped."""
 
         def write() -> None:
+            self._upgrade()
             for key, seed, record in runs:
+                numbers = seed, *record.scalars, record.nan_points
                 added = self._db.execute(
-                    "INSERT OR IGNORE INTO runs SELECT NULL,id,?,?,?,?,?,?,?,?,?,datetime() "
+                    "INSERT OR IGNORE INTO runs SELECT NULL,id,?,?,?,?,?,?,?,?,?,datetime(),?,? "
                     "FROM configurations WHERE key = ?",
-                    (seed, *record.scalars, record.seconds, key),
+                    (*numbers[:-1], record.seconds, record.nan_points, checksum(key, *numbers), key),
                 )
                 if added.rowcount:
                     self._db.execute("INSERT INTO arrays VALUES (?,?,?,?,?,?)", (added.lastrowid, *record.arrays))
@@ -234,6 +298,13 @@ class Store:
 
     def seeds(self, key: str) -> set[int]:
         return {seed for (seed,) in self._rows(f"SELECT seed FROM {_RUNS} WHERE key = ?", key)}
+
+    def samples(self, column: str, values: Sequence[str]) -> list[tuple[str, Cell, float]]:
+        """The oldest and the newest run whose configuration has one of these values, with its key and its seconds."""
+        chosen = f"FROM {_RUNS} WHERE {column} IN (SELECT value FROM json_each(?1))"
+        ends = f"(SELECT min(runs.id) {chosen}), (SELECT max(runs.id) {chosen})"
+        rows = self._rows(f"SELECT key, seed, seconds FROM {_RUNS} WHERE runs.id IN ({ends})", json.dumps(values))
+        return [(key, cell, seconds) for key, seed, seconds in rows if (cell := self._cell(key, [1], [seed])[0])]
 
     def newest_run(self) -> int:
         return self._rows("SELECT coalesce(max(id), 0) FROM runs")[0][0]
@@ -246,33 +317,43 @@ class Store:
         return self._rows("SELECT count(*) FROM experiments")[0][0]
 
     def plan(self, index: int) -> dict[str, Any]:
-        ((text,),) = self._rows("SELECT plan FROM experiments ORDER BY id LIMIT 1 OFFSET ?", index)
-        try:
-            return json.loads(text)
-        except ValueError as error:
-            raise _damaged(self.path, error) from error
+        ((key, text),) = self._rows("SELECT key, plan FROM experiments ORDER BY id LIMIT 1 OFFSET ?", index)
+        with suppress(TypeError, ValueError):
+            if digest(plan := json.loads(text)) == key:
+                return plan
+        raise _damaged(self.path, "an experiment's plan fails its checksum")
 
     def results(self, plan: Mapping[str, Any]) -> Results:
         """The stored runs of a plan, and no others."""
         results = Results(Case(**case) for case in plan["cases"])
         for column in plan["columns"]:
             cells = {results.cases[c["case"]]: self._cell(c["key"], c["runs"], c["seeds"]) for c in column["cells"]}
-            results.add_column(column["label"], {case: cell for case, cell in cells.items() if cell is not None})
+            results.add_column(column["label"], {case: cell for case, (cell, _) in cells.items() if cell is not None})
+            if count := sum(nan_points for _, nan_points in cells.values()):
+                results.notes.append(f"{column['label']}: {nan_notice(count)}")
             made_by = {name: column[name] for name in PROVENANCE}
             results.provenance[column["label"]] = made_by | {"title": column.get("title", column["algorithm"])}
         return results
 
-    def _cell(self, key: str, runs: list[int], seeds: list[int]) -> Cell | None:
-        stored = {row[0]: row for row in self._rows(f"SELECT seed, {','.join(SCALARS)} FROM {_RUNS} WHERE key=?", key)}
-        rows = [(run, *stored[seed]) for run, seed in zip(runs, seeds, strict=True) if seed in stored]
+    def _cell(self, key: str, runs: list[int], seeds: list[int]) -> tuple[Cell | None, int]:
+        """With the number of points in those runs that had a NaN."""
+        added = "nan_points, checksum" if self._format > 1 else "0, NULL"
+        stored = {
+            row[0]: row for row in self._rows(f"SELECT seed,{','.join(SCALARS)},{added} FROM {_RUNS} WHERE key=?", key)
+        }
+        for row in stored.values() if self._format > 1 else ():
+            if not all(isinstance(value, int | float | None) for value in row) or checksum(key, *row[:-1]) != row[-1]:
+                raise _damaged(self.path, "a run's numbers fail their checksum")
+        rows = [(run, *stored[seed][:-2]) for run, seed in zip(runs, seeds, strict=True) if seed in stored]
         if not rows:
-            return None
+            return None, 0
         kinds = {"run": int, "seed": int, **SCALARS}
         columns = zip(kinds.items(), zip(*rows, strict=True), strict=True)
         arrays: dict[str, Any] = {name: np.array(values, kind) for (name, kind), values in columns}  # NULL gives NaN
         found = tuple(row[1] for row in rows)
         cell_key = digest([key, [row[:2] for row in rows]])
-        return Cell(key=cell_key, _details=_StoredDetails(self.path, key, found), **arrays)
+        cell = Cell(key=cell_key, _details=_StoredDetails(self.path, key, found), **arrays)
+        return cell, sum(stored[seed][-2] for seed in found)
 
     def arrays(self, names: str, key: str, seeds: Sequence[int]) -> list[Any]:
         query = f"SELECT {names} FROM {_RUNS} JOIN arrays ON arrays.run = runs.id WHERE key = ? AND seed = ?"

@@ -33,6 +33,14 @@ def problem(suite: str, name: str, dim: int, instance: str) -> "Problem":
     return bundled.load(suite).problem(name, *((dim, instance) if facts(suite).any_dim else ()))
 
 
+def is_built_in(given: "Problem") -> bool:
+    """Whether its function is one of our suites', and so cheap, compiled and free of noise."""
+    from jitcore.compiler.fingerprint import is_own
+    from jitcore.suites.formula import SuiteProblem
+
+    return type(given) is SuiteProblem and is_own(given.formula.path)
+
+
 def instance_of(given: "Problem") -> str:
     """What results call a problem's instance. Only a built-in problem that is unchanged can be "official"."""
     instance = str(given.instance)

@@ -159,14 +159,15 @@ def _timings(c: Comparison, results: Results, folder: OutputFolder, asked: bool)
     affordable = int(TIMING_SHARE * spent / ((len(entrants) + 1) * len(cases) * (evaluations + 1)))
     repeats = REPEATS if asked else min(REPEATS, affordable)
 
-    def measure(t1: float | None = None, made_by: Mapping[str, Any] = {}) -> str:
+    def measure(t1: float | None = None, made_by: Mapping[str, Any] = {}, column: str = "") -> str:
         problems = [suites.problem(case.suite, case.problem, case.dim, case.instance) for case in cases]
         shown = tqdm(problems, "Timing", leave=False, delay=1, unit=" problems")
         if t1 is None:
             return json.dumps({"t1": of_evaluations(shown, evaluations, repeats)}) + "\n"
-        if registry.load(made_by["source"]).code_version != made_by["code_version"]:
+        algorithm = results._algorithms.get(column) or registry.load(made_by["source"])
+        if algorithm.code_version != made_by["code_version"]:
             raise ValueError("its code has changed since these runs")
-        t2 = of_runs(made_by["source"], made_by["parameters"], shown, evaluations, repeats)
+        t2 = of_runs(algorithm, made_by["parameters"], shown, evaluations, repeats)
         return json.dumps({"t1": t1, "t2": t2}) + "\n"
 
     def measured(name: str, *arguments: Any) -> dict[str, float]:
@@ -178,7 +179,7 @@ def _timings(c: Comparison, results: Results, folder: OutputFolder, asked: bool)
     for column, entrant in entrants.items() if repeats else ():
         try:
             t1 = t1 or measured("timing.json")["t1"]
-            timings[column] = Timing(**measured(f"{entrant}/timing.json", t1, results.provenance[column]))
+            timings[column] = Timing(**measured(f"{entrant}/timing.json", t1, results.provenance[column], column))
         except Exception as error:  # a user's algorithm may raise anything, and the other outputs must still appear
             warnings.append(f"{column} has no T1/T2 timing: {error}")
     return timings, warnings

@@ -23,6 +23,8 @@ from jitcore.errors import unknown
 __all__ = ["NAMES", "reproduce"]
 
 _PAPERS = {module.PAPER.name: module.PAPER for module in (aga_pps, slshade_pps, apde_ns, armor)}
+__path__.append(f"{__path__[0]}/former")  # released import paths, whose code has moved
+
 NAMES = tuple(_PAPERS)
 
 # The cost of an evaluation with its share of the algorithm, on one core of a Zen 3 processor.

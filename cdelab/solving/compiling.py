@@ -27,17 +27,17 @@ def adopted(search: Any) -> Any:
     if not numba.extending.is_jitted(search) or search.targetoptions.get("no_cfunc_wrapper"):
         return search
     options = {name: value for name, value in search.targetoptions.items() if name != "nopython"}
-    return njit(search.py_func, **{**options, "nogil": True}, locals=search.locals)
+    return vars(search).setdefault("_adopted", njit(search.py_func, **{**options, "nogil": True}, locals=search.locals))
 
 
 def compile_search(search: Any, parameters: Sequence[Parameter], path: Path) -> None:
     """Compile now what the first run would, or load it from the cache."""
-    if not numba.extending.is_jitted(search) or search.signatures:
+    if not numba.extending.is_jitted(search):
         return
     try:
-        settings = as_record(parameters, {parameter.name: parameter.default for parameter in parameters})
-        with overloads_cached():
-            search.compile((Run._numba_type_, numba.typeof(settings)))
+        if (signature := _signature(tuple(parameters))) not in search.overloads:
+            with overloads_cached():
+                search.compile(signature)
     except Exception as error:
         file, line = (
             _undefined_name(error, search) or _place(error) or (str(path), search.py_func.__code__.co_firstlineno)
@@ -48,6 +48,10 @@ def compile_search(search: Any, parameters: Sequence[Parameter], path: Path) -> 
             f"    {linecache.getline(file, line).strip()}\n"
             "--debug, or solve(..., debug=True), runs the file as plain Python."
         ) from error
+
+
+def _signature(parameters: tuple[Parameter, ...]) -> tuple[Any, Any]:
+    return Run._numba_type_, numba.typeof(as_record(parameters, {one.name: one.default for one in parameters}))
 
 
 def _undefined_name(error: Exception, search: Any) -> tuple[str, int] | None:

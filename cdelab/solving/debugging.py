@@ -7,6 +7,7 @@ from typing import Any
 
 from numba.extending import is_jitted
 
+from jitcore.compiler.fingerprint.syntax import nested
 from jitcore.errors import InputError
 
 POPULATION_MAKERS = ("new_population", "random_population")  # of the first toolkit
@@ -49,13 +50,14 @@ class _Copier:
         twin.__kwdefaults__ = function.__kwdefaults__
         for cell, old in zip(cells, function.__closure__ or (), strict=True):
             cell.cell_contents = self.copy(old.cell_contents)
+        self._refuse_first_toolkit(function)
         if is_new:
-            self._refuse_first_toolkit(names)
             names.update({name: self.copy(value) for name, value in function.__globals__.items()})
         return twin
 
-    def _refuse_first_toolkit(self, names: dict[str, Any]) -> None:
-        for name, value in names.items():
+    def _refuse_first_toolkit(self, function: FunctionType) -> None:
+        for name in (name for code in nested(function.__code__) for name in code.co_names):
+            value: Any = function.__globals__.get(name)
             if is_jitted(value) and value.__module__.startswith("jitcore.") and value.__name__ in POPULATION_MAKERS:
                 raise InputError(
                     f"{self.path} cannot run uncompiled: it uses {name}, whose populations exist only compiled. "

@@ -1,21 +1,26 @@
-"""Finds algorithms by name or path, and loads them. Nothing is compiled until one runs."""
+"""Finds algorithms by name or path, or takes them as functions, and loads them. Nothing is compiled until one runs."""
 
+import inspect
 import re
 import secrets
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
+import numpy as np
 
 from cdelab.solving import compiling, debugging, metadata
 from cdelab.solving.inputs import Inputs
 from cdelab.solving.metadata import FOLDER
 from cdelab.solving.user_files import explained, load_module, lock
 from jitcore import Parameter
+from jitcore.compiler.cache import extends_numba
 from jitcore.compiler.fingerprint.frozen import refresh
 from jitcore.compiler.fingerprint.syntax import digest_of
 from jitcore.compiler.fingerprint.values import Fingerprint
@@ -32,6 +37,8 @@ PAPER_SPELLINGS = {
     "ECHT-ARMOR-DE1": "armor-echt-de",
 }
 RESERVED = {"problem", "algorithm", "max_evals", "seed", "_"}  # `solve` takes parameters beside these
+READS_WHILE_RUNNING = re.compile(r"objmode|forceobj|extending|ctypes|cffi")  # in spite of being compiled
+UNSEEDED = re.compile(r"(default_rng|RandomState|\bRandom|seed)\((None)?\)|urandom|secrets\.")
 
 _loaded: dict[Path, tuple[ModuleType, str, list["Algorithm"]]] = {}  # with a hash of the values that it reads
 
@@ -48,21 +55,60 @@ class Algorithm:
     search: Any = field(repr=False, compare=False)
     title: str = field(default="", repr=False)  # the name as papers print it
     inputs: Inputs | None = field(default=None, repr=False, compare=False)  # what loading the file has read
+    retired: tuple[str, ...] = field(default=(), repr=False)  # former parameters, which are accepted and do nothing
 
     def settings(self, /, **overrides: object) -> dict[str, Value]:
         """The value of every parameter, checked."""
         by_name = {parameter.name: parameter for parameter in self.parameters}
         settings = {parameter.name: parameter.default for parameter in self.parameters}
         for name, value in overrides.items():
-            if name not in by_name:
+            if name in by_name:
+                settings[name] = by_name[name].checked(value, self.name)
+            elif name in self.retired:
+                warnings.warn(f"{self.name} no longer has the parameter {name}, so it is ignored.", stacklevel=2)
+            else:
                 raise unknown(f"{self.name} parameter", name, by_name)
-            settings[name] = by_name[name].checked(value, self.name)
         return settings
 
     @property
     def compiled(self) -> bool:
         """False for a `search` in plain Python."""
         return numba.extending.is_jitted(self.search)
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.inputs is not None and metadata.is_built_in(self.path)
+
+    @property
+    def source(self) -> str:
+        """What `load` takes to find it again. Nothing does for a function."""
+        return "" if self.inputs is None else self.name if self.path.parent == FOLDER else str(self.path)
+
+    @cached_property
+    def code_text(self) -> str:
+        """The code of its file and helpers, or of its function, without comments and docstrings."""
+        texts = [source.text.decode(errors="replace") for source in self.inputs.code.values()] if self.inputs else []
+        with suppress(OSError, TypeError):
+            texts = texts or [inspect.getsource(inspect.unwrap(self.search))]
+        return re.sub(r'(?s)""".*?"""|#[^\n]*', "", "\n".join(texts))
+
+    @property
+    def reads_while_running(self) -> bool:
+        """False if it is compiled through and through, and so cannot read a file or a variable."""
+        return not self.compiled or bool(READS_WHILE_RUNNING.search(self.code_text))
+
+    @cached_property
+    def own_randomness(self) -> bool:
+        """Whether its code plainly draws numbers that a run's seed does not fix."""
+        in_threads = re.search(r"parallel *= *True", self.code_text) and re.search(r"\brandom\.", self.code_text)
+        return bool(in_threads or UNSEEDED.search(self.code_text) or Fingerprint(True).add(self.search).has_generator)
+
+    @property
+    def seed_notice(self) -> str:
+        return (
+            f"The seed does not fix the runs of {self.name}, so they cannot be repeated. Draw every random number from "
+            "run.rng: not from a generator of your own, and not inside prange."
+        )
 
     def uncompiled(self) -> "Algorithm":
         """The same algorithm as plain Python, for debugging."""
@@ -78,7 +124,12 @@ class Algorithm:
             self.inputs.check()
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.inputs is None:
+            return Algorithm, tuple(getattr(self, name) for name in self.__dataclass_fields__)
         return _from_file, (self.name, None if self.path.parent == FOLDER else self.path)
+
+
+AlgorithmLike: TypeAlias = str | Path | Callable[..., Any] | ModuleType | Algorithm
 
 
 def algorithm_names() -> list[str]:
@@ -86,18 +137,23 @@ def algorithm_names() -> list[str]:
     return list(metadata.catalogue())
 
 
-def load(name: "str | Path | Algorithm") -> Algorithm:
-    """An algorithm by its name, in any letter case or punctuation, or by the path of its file."""
+def load(name: AlgorithmLike, stored: bool = True) -> Algorithm:
+    """An algorithm by its name, in any letter case or punctuation, by the path of its file, or as a function or module.
+
+    "my_de.py:other" is one of the file's VARIANTS. Unless its runs will be `stored`, it needs no `code_version`.
+    """
     if isinstance(name, Algorithm):
         return name
-    if isinstance(name, Path) or str(name).lower().endswith(".py"):
-        path = Path(name).expanduser()
-        if not path.is_file():
-            raise InputError(f"algorithm file {str(name)!r} does not exist: give a path from {Path.cwd()}.")
-        return algorithms_in(path.resolve())[0]
+    if callable(name) or isinstance(name, ModuleType):
+        return in_memory(name, stored)[0]
+    if (of_a_file := re.fullmatch(r"(.*\.py)(?::([^/\\]+))?", str(name), re.I | re.S)) or isinstance(name, Path):
+        file, variant = of_a_file.groups() if of_a_file else (name, None)
+        if not (path := Path(file).expanduser()).is_file():
+            raise InputError(f"algorithm file {str(file)!r} does not exist: give a path from {Path.cwd()}.")
+        return named(variant, algorithms_in(path.resolve(), stored=stored))
     path = FOLDER / f"{str(name).replace('-', '_')}.py"
     if path.stem in metadata.BUILT_IN and path.is_file():  # the usual case needs no look at the other files
-        return algorithms_in(path)[0]
+        return algorithms_in(path, stored=stored)[0]
     catalogue = metadata.catalogue()
     spellings = {_letters(found.title): found.name for found in catalogue.values()}
     spellings |= {_letters(text): meant for text, meant in PAPER_SPELLINGS.items()} | {
@@ -106,69 +162,102 @@ def load(name: "str | Path | Algorithm") -> Algorithm:
     meant = name if name in catalogue else spellings.get(_letters(str(name)), "")
     if meant not in catalogue:
         raise unknown("algorithm", name, catalogue)
-    return _from_file(meant, catalogue[meant].path)
+    return named(str(meant), algorithms_in(catalogue[str(meant)].path, stored=stored))
+
+
+def named(name: str | None, found: Sequence[Algorithm]) -> Algorithm:
+    """The one of this name among a file's algorithms; without a name, the first."""
+    for algorithm in found:
+        if name is None or _letters(name) in (
+            _letters(algorithm.name),
+            _letters(algorithm.name).removeprefix(_letters(found[0].name)),
+        ):
+            return algorithm
+    raise unknown(f"variant of {found[0].name}", name, [algorithm.name for algorithm in found])
 
 
 def _from_file(name: str, path: Path | None) -> Algorithm:
-    return load(name) if path is None else next(found for found in algorithms_in(path) if found.name == name)
+    return load(name, stored=False) if path is None else named(name, algorithms_in(path, stored=False))
 
 
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower().replace("μ", "mu").replace("λ", "lambda"))
 
 
-def algorithms_in(path: Path, folders: Sequence[Path] = ()) -> list[Algorithm]:
+def algorithms_in(path: Path, folders: Sequence[Path] = (), stored: bool = True) -> list[Algorithm]:
     """The file's algorithm and its variants. The file is run again once anything that it has read has changed."""
     with lock, explained(path):
-        module = load_module(path, folders)
+        module = load_module(path, folders, traced=stored)
         if path in _loaded and _loaded[path][0] is module:
             # The user's program may have imported a helper of the file's, and changed its globals.
-            if len(module.__inputs__.code) == 1 or _read_by(module).digest.hexdigest() == _loaded[path][1]:
+            if len(module.__inputs__.code) == 1 or _values_of(module) == _loaded[path][1]:
                 return _loaded[path][2]
-            module = load_module(path, folders, again=True)
-        seen = _read_by(module)
-        _loaded[path] = module, seen.digest.hexdigest(), _describe(module, path, _code_version(module, seen))
-        return _loaded[path][2]
+            module = load_module(path, folders, again=True, traced=stored)
+        found = _describe(vars(module), path, module.__inputs__, module.__inputs__.is_traced)
+        _loaded[path] = module, _values_of(module), found
+        if extends_numba(vars(module)):  # the next file may extend it otherwise
+            with suppress(InputError):
+                found[0].compile()
+        return found
 
 
-def _read_by(module: ModuleType) -> Fingerprint:
-    choices = sorted((parameter.name, list(parameter.choices)) for parameter in getattr(module, "PARAMETERS", ()))
-    read = getattr(module, "search", None), choices, list(getattr(module, "SERIES", ()))
-    return Fingerprint(here=module.__inputs__.path.parent).add(read)
+def _values_of(module: ModuleType) -> str:
+    return Fingerprint(exact=True).add(len(module.__inputs__.code) > 1 and module.search).digest.hexdigest()
 
 
-def _code_version(module: ModuleType, seen: Fingerprint) -> str:
-    """A hash of all that determines the algorithm's results, but for its parameters' values."""
-    inputs: Inputs = module.__inputs__
-    refresh(seen)
-    variables = []
-    is_jitted = numba.extending.is_jitted(getattr(module, "search", None))
-    if not is_jitted or any(b"objmode" in source.text for source in inputs.code.values()):  # it can read as it runs
-        inputs.note_named_files()
-        variables = sorted((name, value) for name, value in inputs.variables.items() if value is not None)
-    if seen.unseen:
-        warnings.warn(
-            f"{inputs.path} uses objects whose state cannot be read ({', '.join(sorted(seen.unseen))}), "
-            "so its stored runs will not be used again.",
-            stacklevel=4,
-        )
-    parts = inputs.code_version(), inputs.data_version(), variables, secrets.token_hex(8) if seen.unseen else None
-    return digest_of(seen.version(with_core=True), *parts)[:24]
+def in_memory(given: Any, stored: bool = True) -> list[Algorithm]:
+    """A module or a function as it stands. A function takes PARAMETERS and SERIES from its own globals."""
+    if isinstance(given, ModuleType):
+        return _describe(vars(given), Path(getattr(given, "__file__", None) or f"{given.__name__}.py"), None, stored)
+    function = inspect.unwrap(given)
+    home, name = getattr(function, "__globals__", {}), getattr(function, "__name__", "search").strip("<>")
+    path = Path(home.get("__file__") or "search.py")
+    shared = ("PARAMETERS", "SERIES", *(("RETIRED", "TITLE", "VARIANTS") if name == "search" else ()))
+    names = {key: home[key] for key in shared if key in home} | {"search": given, "__doc__": function.__doc__}
+    return _describe(names, path if name == "search" else path.with_name(f"{name}.py"), None, stored)
 
 
-def _describe(module: ModuleType, path: Path, version: str) -> list[Algorithm]:
-    search, parameters = compiling.adopted(getattr(module, "search", None)), tuple(getattr(module, "PARAMETERS", ()))
+def _describe(names: Mapping[str, Any], path: Path, inputs: Inputs | None, stored: bool) -> list[Algorithm]:
+    search, parameters = compiling.adopted(names.get("search")), names.get("PARAMETERS", ())
     if not callable(search):
         raise InputError(f"{path} is no algorithm: it needs a `def search(run, p)`. Start from a built-in file.")
-    for parameter in parameters:
-        parameter.checked(parameter.default, metadata.name_of(path))
-        if parameter.name in RESERVED or [p.name for p in parameters].count(parameter.name) > 1:
-            raise InputError(f"{path}: the parameter name {parameter.name!r} is taken; choose another.")
-    series = tuple(getattr(module, "SERIES", ()))
-    found = []
-    for name, title, summary, basis, defaults, _ in metadata.describe(path, vars(module)):
+    parameters, series = (
+        _listed(path, "PARAMETERS", parameters, Parameter),
+        _listed(path, "SERIES", names.get("SERIES", ()), str),
+    )
+    for kind, taken, listed in (("parameter", RESERVED, [p.name for p in parameters]), ("series", {"evals"}, series)):
+        for name in (name for name in listed if name in taken or listed.count(name) > 1):
+            raise InputError(f"{path}: the {kind} name {name!r} is taken; choose another.")
+    found, retired = [], _listed(path, "RETIRED", names.get("RETIRED", ()), str)
+    for name, title, summary, basis, defaults, _ in metadata.describe(path, names):
         for stranger in defaults.keys() - {p.name for p in parameters}:
             raise unknown(f"{name} parameter", stranger, [p.name for p in parameters])
         its_own = tuple(replace(p, default=p.checked(defaults[p.name], name)) for p in parameters)
-        found.append(Algorithm(name, path, summary, basis, its_own, series, version, search, title, module.__inputs__))
-    return found
+        found.append(Algorithm(name, path, summary, basis, its_own, series, "", search, title, inputs, retired))
+    version = _code_version(found[0], stored) if stored or inputs is None else ""
+    return [replace(algorithm, code_version=version) for algorithm in found]
+
+
+def _listed(path: Path, name: str, given: Any, kind: type) -> tuple[Any, ...]:
+    if isinstance(given, str) or not np.iterable(given) or not all(isinstance(one, kind) for one in given):
+        raise InputError(f"{path}: {name} must be a tuple of {kind.__name__}; after a single one, write a comma.")
+    return tuple(given)
+
+
+def _code_version(algorithm: Algorithm, stored: bool) -> str:
+    """A hash of all that determines the algorithm's results, but for its parameters' values."""
+    inputs, choices = algorithm.inputs, sorted((one.name, list(one.choices)) for one in algorithm.parameters)
+    seen = Fingerprint(not stored, inputs and inputs.path.parent).add(
+        (algorithm.search, choices, list(algorithm.series))
+    )
+    refresh(seen)  # in a notebook, a value may have changed since Numba compiled it
+    if not stored:
+        return ""
+    if seen.unseen:
+        warnings.warn(
+            f"{algorithm.name} uses objects whose state cannot be read ({', '.join(sorted(seen.unseen))}), "
+            "so its stored runs will not be used again.",
+            stacklevel=4,
+        )
+    read = inputs and inputs.version(algorithm.reads_while_running)
+    return digest_of(seen.version(with_core=True), read, secrets.token_hex(8) if seen.unseen else None)[:24]

@@ -5,13 +5,12 @@ import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
-from pathlib import Path
 
 from cdelab.solving import registry
 from cdelab.solving.registry import Algorithm
 from jitcore import Problem, StopFlag
-from jitcore.errors import InputError, whole_number
-from jitcore.run.driver import Driver, EvaluatedBatch, Result, nan_notice
+from jitcore.errors import InputError, nan_notice, whole_number
+from jitcore.run.driver import Driver, EvaluatedBatch, Result
 from jitcore.run.parameters import Value, as_record
 from jitcore.run.problem import Array
 
@@ -21,14 +20,14 @@ MAX_EVALS_PER_DIM = 10**8  # the trace of such a run takes 240 MB
 
 def solve(
     problem: Problem,
-    algorithm: str | Path = DEFAULT_ALGORITHM,
+    algorithm: registry.AlgorithmLike = DEFAULT_ALGORITHM,
     max_evals: int | None = None,
     seed: int | None = None,
     *,
     debug: bool | None = None,
     **parameters: object,
 ) -> Result:
-    """Run an algorithm, given by name or by the path of its file, with any of its parameters as keywords.
+    """Run an algorithm, given as a name, a path, a function or a module, with any of its parameters as keywords.
 
     `max_evals` defaults to the problem's own budget, and `seed` to a fresh one, which the result gives.
     `debug=True` runs the algorithm uncompiled, with the same random numbers, so that `breakpoint()` works.
@@ -36,7 +35,7 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be one like cec2017.problem(1), not {problem!r}; for a function use minimize.")
-    chosen = registry.load(algorithm)
+    chosen = load_for_one_run(algorithm)
     if debug is not None and any(parameter.name == "debug" for parameter in chosen.parameters):
         parameters["debug"] = debug  # a file's own parameter of this name keeps its meaning
     elif debug:
@@ -48,6 +47,14 @@ def solve(
     if result.nan_points:
         warnings.warn(nan_notice(result.nan_points), RuntimeWarning, stacklevel=2)
     return result
+
+
+def load_for_one_run(algorithm: registry.AlgorithmLike) -> Algorithm:
+    """Nothing will be stored, so nothing is traced or rehearsed."""
+    chosen = registry.load(algorithm, stored=False)
+    if not chosen.is_built_in and chosen.own_randomness:
+        warnings.warn(chosen.seed_notice, RuntimeWarning, stacklevel=3)
+    return chosen
 
 
 def checked_budget(problem: Problem, max_evals: int | None) -> int:

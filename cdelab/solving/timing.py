@@ -54,10 +54,10 @@ def of_evaluations(problems: Iterable[Problem], evaluations: int, repeats: int =
 
 
 def of_runs(
-    algorithm: str, parameters: dict[str, Any], problems: Iterable[Problem], evaluations: int, repeats: int = REPEATS
+    algorithm: Any, parameters: dict[str, Any], problems: Iterable[Problem], evaluations: int, repeats: int = REPEATS
 ) -> float:
     """T2."""
-    loaded = registry.load(algorithm)
+    loaded = registry.load(algorithm, stored=False)
     times = []
     for problem in problems:
         run = partial(solver.run_once, problem, loaded, loaded.settings(**parameters))

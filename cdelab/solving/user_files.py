@@ -9,17 +9,18 @@ import re
 import sys
 import threading
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from cdelab.solving.inputs import Inputs
+from cdelab.solving.inputs import Inputs, called
 from cdelab.solving.metadata import FOLDER
 from jitcore.compiler.cache import instead_of_numbas_cache
 from jitcore.compiler.fingerprint import sources
 from jitcore.compiler.fingerprint.syntax import digest_of
+from jitcore.compiler.private import patched
 from jitcore.errors import InputError
 
 IMPORTS_LATE = re.compile(rb"(^[ \t]+|[:;] *)(import|from) |import_module|__import__", re.MULTILINE)
@@ -28,16 +29,16 @@ lock = threading.RLock()
 _loaded: dict[Path, ModuleType] = {}
 
 
-def load_module(path: Path, folders: Sequence[Path] = (), again: bool = False) -> ModuleType:
+def load_module(path: Path, folders: Sequence[Path] = (), again: bool = False, traced: bool = True) -> ModuleType:
     """The file as a module, whose `__inputs__` says what it has read. It is run again once any of that has changed.
 
     It imports helpers from `folders`, from its own folder and from `sys.path`.
     """
     path = path.resolve()
-    with lock:
-        if again or path not in _loaded or _loaded[path].__inputs__.have_changed():
-            with explained(path):
-                _loaded[path] = _Importer(path, folders).run()
+    with lock, explained(path):
+        inputs = _loaded[path].__inputs__ if path in _loaded else None
+        if again or inputs is None or traced > inputs.is_traced or inputs.have_changed():
+            _loaded[path] = _Importer(Inputs(path, traced), folders).run()
         return _loaded[path]
 
 
@@ -77,9 +78,8 @@ def _is_users(place: str) -> bool:
 class _Importer:
     """While a file is run, it finds the user's modules. Afterwards it serves the imports inside their functions."""
 
-    def __init__(self, path: Path, folders: Sequence[Path]) -> None:
-        self.inputs = Inputs(path)
-        self.first, self.last = list(map(str, folders)), list[str]()
+    def __init__(self, inputs: Inputs, folders: Sequence[Path]) -> None:
+        self.inputs, self.first, self.last = inputs, list(map(str, folders)), list[str]()
         self.thread, self.sys_path = threading.get_ident(), list(sys.path)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -91,14 +91,25 @@ class _Importer:
         # The name goes into the machine code, so it must outlast an edit.
         module = ModuleType(f"_algorithm_{digest_of(path.name, path.parent == FOLDER)[:16]}")
         module.__file__ = str(path)
-        with self._apart(), instead_of_numbas_cache():
+        with self._apart(), instead_of_numbas_cache(), patched({(SourceFileLoader, "get_code"): self._get_code()}):
             sys.modules[module.__name__] = module
             self.execute(module, source)
             self._import_early()
         sys.modules[module.__name__] = module
-        self.inputs.note_variables()
-        self.inputs.is_loading = False
+        self.inputs.loaded()
         return module
+
+    def _get_code(self) -> Callable[[SourceFileLoader, str], Any]:
+        """For modules that the file loads by their paths. Bytecode is dated to the second only, so it may be stale."""
+        usual = SourceFileLoader.get_code
+
+        def get_code(loader: SourceFileLoader, name: str) -> Any:
+            if threading.get_ident() != self.thread or not _is_users(loader.path):
+                return usual(loader, name)
+            source = self.inputs.code[Path(loader.path).resolve()] = sources.read(loader.path)
+            return compile(source.tree, loader.path, "exec", dont_inherit=True)
+
+        return get_code
 
     def execute(self, module: ModuleType, source: sources.Source) -> None:
         self.inputs.code[source.path] = source
@@ -172,7 +183,7 @@ class _Importer:
             return self.inputs.modules[whole if fromlist else whole.partition(".")[0]]
         module = builtins.__import__(name, globals, locals, fromlist, level)
         if not self.inputs.is_loading and _is_users(place := _place_of(module)) and place.endswith(".py"):
-            self.inputs.complain(Path(place))
+            self.inputs.opened(Path(place).resolve())
         if module is importlib:
             module = ModuleType("importlib")
             vars(module).update(vars(importlib), import_module=self._import_module, __getattr__=vars(importlib).get)
@@ -205,9 +216,5 @@ def _late_imports(source: sources.Source) -> Iterator[tuple[str, list[str], int]
                 yield from ((alias.name, [], 0) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 yield node.module or "", [alias.name for alias in node.names], node.level
-            elif isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant):
-                if (getattr(node.func, "attr", None) or getattr(node.func, "id", "")) in (
-                    "import_module",
-                    "__import__",
-                ):
-                    yield str(node.args[0].value), [], 0
+            elif called(node) in ("import_module", "__import__"):
+                yield from ((str(getattr(name, "value", "")), [], 0) for name in vars(node)["args"][:1])

@@ -7,7 +7,8 @@ from scipy.optimize import OptimizeResult
 
 from cdelab.user_problem.constraints import Layout
 from cdelab.user_problem.steering.search import Search
-from jitcore.run.driver import Result, nan_notice
+from jitcore.errors import nan_notice
+from jitcore.run.driver import Result
 from jitcore.run.problem import Array
 
 CONSTRAINTS_NAMED = 3

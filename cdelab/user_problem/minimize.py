@@ -6,20 +6,19 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from cdelab.solving import solver
+from cdelab.solving.registry import AlgorithmLike
 from cdelab.user_problem import answer, box
 from cdelab.user_problem.problem import FunctionProblem, real_number, truth
 from cdelab.user_problem.steering.request import read_request, read_seed
 from cdelab.user_problem.steering.scipy_habits import also_as_a_method, taking_result
 from cdelab.user_problem.steering.search import Search
-from jitcore.errors import InputError, whole_number
-from jitcore.run.driver import nan_notice
+from jitcore.errors import InputError, nan_notice, whole_number
 
 MAX_WORKERS = 1024
 
@@ -37,7 +36,7 @@ def minimize(
     vectorized: bool = False,
     integrality: Any = None,
     eq_tolerance: ArrayLike | None = None,
-    method: str | Path | None = None,
+    method: AlgorithmLike | None = None,
     options: Mapping[str, object] | None = None,
     max_evals: int | None = None,
     seed: Any = None,
@@ -64,8 +63,8 @@ def minimize(
             its own scale, and the answer is moved onto h = 0.
 
     The search:
-        method: one of `algorithm_names()`, or the path of an algorithm's file. Its parameters are further keywords,
-            or else go in the dict `options`.
+        method: one of `algorithm_names()`, the path of an algorithm's file, or a `search` function or module. Its
+            parameters are further keywords, or else go in the dict `options`.
         max_evals: the most points to evaluate; 20,000 for each variable by default.
         seed, rng: a whole number or a NumPy generator, under either name.
         x0: the first point to evaluate.

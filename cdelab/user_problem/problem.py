@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,6 @@ from cdelab.user_problem.calls import Caller, first_values
 from cdelab.user_problem.constraints import Layout, read_functions
 from cdelab.user_problem.kernel import FunctionEvaluator
 from jitcore import Problem, StopFlag
-from jitcore.compiler import fingerprint
 from jitcore.errors import InputError
 from jitcore.run.driver import Driver
 from jitcore.run.evaluator import Evaluator
@@ -169,15 +167,14 @@ class FunctionProblem(Problem):
         unscaled._layout, unscaled._given_tolerances = self._layout, None
         return Problem.evaluate(unscaled, x)
 
-    def _for_one_run(self, seed: int) -> Problem:
-        return ProblemForOneRun(self, seed)
+    def _for_one_run(self, seed: int, first: Array | None = None) -> Problem:
+        return ProblemForOneRun(self, seed, first)
 
     def identity(self) -> str:
         from cdelab.user_problem.identity import Fingerprint
 
         seen = Fingerprint()
-        files = ("calls.py", "constraints.py", "jitted.py", "kernel.py")  # all that f, g and h pass through
-        seen.add([fingerprint.code_version(Path(__file__).with_name(name)) for name in files])
+        seen.shared_files.add(__file__)  # with all that it imports
         seen.add((self.lower, self.upper, self.integrality, self.tolerance, self.best_f, self._vectorized))
         seen.add(([tuple(call) for call in self._calls], [tuple(limits) for limits in self._ranges], self._version))
         if self._has_own_tolerances():
@@ -195,10 +192,12 @@ class FunctionProblem(Problem):
 class ProblemForOneRun(FunctionProblem):
     """A copy for `solve`, on which the run pays for every call, even if an exception cuts a batch short."""
 
-    def __init__(self, problem: FunctionProblem, seed: int) -> None:
+    def __init__(self, problem: FunctionProblem, seed: int, first: Array | None = None) -> None:
         vars(self).update(vars(problem), _first=None)
         if self._needs_counting:
-            x = box.rounded(usual_first_point(self.lower, self.upper, seed), self.integrality)
+            x = box.rounded(
+                usual_first_point(self.lower, self.upper, seed) if first is None else first, self.integrality
+            )
             try:
                 self._layout, values = self._first_call(x)
             except BaseException as error:

@@ -7,8 +7,8 @@ doubt, functions are compiled in memory.
 """
 
 import contextlib
+import functools
 import hashlib
-import operator
 import os
 import pickle
 import re
@@ -17,27 +17,28 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, overload
 
 import numba
 import numpy as np
 import platformdirs
-from numba.core import compiler, serialize, sigutils, types
+from numba.core import serialize, sigutils, types
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
 from numba.core.dispatcher import Dispatcher
-from numba.extending import lower_builtin
-from numba.np.ufunc.ufuncbuilder import GUFuncBuilder, UFuncDispatcher
+from numba.core.typing.templates import builtin_registry
 
+from jitcore.compiler import private
 from jitcore.compiler.fingerprint import frozen, sources
 from jitcore.compiler.fingerprint.syntax import digest_of
-from jitcore.compiler.fingerprint.values import Fingerprint
+from jitcore.compiler.fingerprint.values import Fingerprint, holds_users_code
 from jitcore.compiler.pipelines import ShortLoopsCompiler
 from jitcore.files import replacing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 DAYS_KEPT = 14  # after an entry's last use
-EXTENDS_NUMBA = re.compile(rb"numba\.(core|extending)|\bextending\b|\boverload|\blower_\w+\(")
+EXTENDS_NUMBA = re.compile(rb"numba\.(core|extending)|import .*\bextending\b")
 SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "DEBUGINFO_DEFAULT")
 
 
@@ -54,6 +55,8 @@ def njit(function: Any = None, **options: Any) -> Any:
     """`numba.njit`, cached on disk, without the GIL, and with NumPy's rules for division by zero."""
     if function is None:
         return lambda later: njit(later, **options)
+    if not isinstance(function, FunctionType):
+        raise TypeError(f"njit takes a Python function, not {function!r}: for a signature, use numba.njit")
     defaults = {"nogil": True, "error_model": "numpy", "forceinline": False, "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**{**defaults, "pipeline_class": ShortLoopsCompiler, **options, "cache": False})(
         function
@@ -70,16 +73,6 @@ def inlined(function: Function) -> Function:
     return njit(function, forceinline=True)
 
 
-if numba.version_info.short < (0, 68):
-
-    @lower_builtin(operator.getitem, types.Array, types.NoneType)
-    def _with_new_axis(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        """`x[None]`, which earlier versions of Numba compile only as `x[(None,)]`."""
-        index = types.Tuple((types.none,))
-        get = context.get_function(operator.getitem, signature.return_type(signature.args[0], index))
-        return get(builder, (values[0], context.make_tuple(builder, index, values[1:])))
-
-
 def _attach_cache(dispatcher: Any) -> None:
     file = dispatcher.py_func.__code__.co_filename
     if os.path.isfile(file):
@@ -88,29 +81,34 @@ def _attach_cache(dispatcher: Any) -> None:
         dispatcher._cache = _Cache(dispatcher)
 
 
+_extensions: dict[tuple[Any, Any], list[Any]] = {}  # the overloads that users' files have made, by what they overload
+
+
 @contextlib.contextmanager
 def instead_of_numbas_cache() -> Iterator[None]:
-    """Meanwhile, `cache=True` means this cache for a jitted function, and none for Numba's other kinds."""
-    build = GUFuncBuilder.__init__
+    """For running a user's file. Meanwhile `cache=True` means this cache, or none for Numba's other kinds of function.
+
+    The file's overloads displace those of files that were run before, since Numba would go on using the oldest.
+    """
+    build, registered = private.GUFuncBuilder.__init__, (builtin_registry.functions, builtin_registry.attributes)
+    counts = list(map(len, registered))
 
     def build_uncached(builder: Any, *arguments: Any, **options: Any) -> None:
         build(builder, *arguments, **options)
         builder.cache = False  # its wrapper would be loaded without the function that it calls
 
-    changes = {
-        (Dispatcher, "enable_caching"): _attach_cache,
-        (UFuncDispatcher, "enable_caching"): lambda _: None,
-        (CFunc, "enable_caching"): lambda _: None,
-        (GUFuncBuilder, "__init__"): build_uncached,
-    }
-    before = {place: getattr(*place) for place in changes}
-    try:
-        for place, method in changes.items():
-            setattr(*place, method)
+    changes = {(kind, "enable_caching"): lambda _: None for kind in (private.UFuncDispatcher, CFunc)}
+    with private.patched(
+        changes | {(Dispatcher, "enable_caching"): _attach_cache, (private.GUFuncBuilder, "__init__"): build_uncached}
+    ):
         yield
-    finally:
-        for place, method in before.items():
-            setattr(*place, method)
+    news: dict[tuple[Any, Any], list[Any]] = {}
+    for template in (one for templates, count in zip(registered, counts, strict=True) for one in templates[count:]):
+        if holds_users_code(getattr(template, "_overload_func", None)):
+            news.setdefault((template.key, getattr(template, "_attr", None)), []).append(template)
+    for old in (template for key in news for template in _extensions.get(key, ())):
+        old.generic = old._resolve = lambda *_: None
+    _extensions.update(news)
 
 
 class NotCached(BaseException):
@@ -121,13 +119,23 @@ _thread = threading.local()
 
 
 @contextlib.contextmanager
-def only_cached() -> Iterator[None]:
-    """Meanwhile, in this thread, a function that the cache lacks raises NotCached and is not compiled."""
-    before, _thread.only_cached = getattr(_thread, "only_cached", False), True
+def _meanwhile(name: str) -> Iterator[None]:
+    before, vars(_thread)[name] = getattr(_thread, name, False), True
     try:
         yield
     finally:
-        _thread.only_cached = before
+        vars(_thread)[name] = before
+
+
+def only_cached() -> contextlib.AbstractContextManager[None]:
+    """Meanwhile, in this thread, a function that the cache lacks raises NotCached and is not compiled."""
+    return _meanwhile("only_cached")
+
+
+def compile_from_nothing(function: Any) -> None:
+    """Compile a jitted function and the user's that it calls again, and overwrite their entries."""
+    with _meanwhile("ignores_cache"):
+        frozen.compile_again(Fingerprint(exact=True).add(function))
 
 
 class _Cache(NullCache):
@@ -138,26 +146,30 @@ class _Cache(NullCache):
     def entry(self, signature: Any) -> Path | None:
         """Where the machine code belongs, or None if it is not certain what goes into it."""
         seen = Fingerprint(exact=True).add((self.dispatcher, sigutils.normalize_signature(signature)[0]))
-        if seen.unseen or seen.has_displaced_class or frozen.doubts(seen):
-            return None
         try:
-            key = digest_of(
-                (sys.version, numba.__version__, np.__version__, [getattr(numba.config, name) for name in SETTINGS]),
-                self.dispatcher.targetctx.codegen().magic_tuple(),
-                (self.dispatcher.py_func.__qualname__, str(signature)),
-                seen.version(with_core=True),
-                sorted({digest for names in seen.homes.values() for digest in _extensions(names)}),
-            )
+            if private.missing or seen.unseen or seen.has_displaced_class or frozen.doubts(seen):
+                return None
+            if any(map(extends_numba, seen.homes.values())) or not (ours := sources.machine_version(seen.shared_files)):
+                return None
         except (OSError, SyntaxError):  # a file has been removed or spoilt since its import
             return None
+        key = digest_of(
+            (sys.version, numba.__version__, np.__version__, [getattr(numba.config, name, 0) for name in SETTINGS]),
+            self.dispatcher.targetctx.codegen().magic_tuple(),
+            (self.dispatcher.py_func.__qualname__, str(signature), seen.digest.hexdigest(), ours),
+        )
         return cache_folder() / "jit" / f"{key[:40]}.bin"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
-        path = self.entry(sig)
-        if path is not None and (payload := _read_entry(path)):
+        try:
+            path = self.entry(sig)
+        except AttributeError as error:
+            private.lacks(error)
+            return None
+        if path is not None and not getattr(_thread, "ignores_cache", False) and (payload := _read_entry(path)):
             with contextlib.suppress(ImportError):  # of a module that was run under a name and not imported
-                result = compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+                result = private.CompileResult._rebuild(target_context, *pickle.loads(payload))
                 frozen.note(result.fndesc.uid, self.dispatcher.py_func)
                 return result
         if getattr(_thread, "only_cached", False):
@@ -167,8 +179,9 @@ class _Cache(NullCache):
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         path = self.missed.pop(sig, None)
-        holds_this_process = cres.lifted or cres.library.has_dynamic_globals or cres.fndesc.global_dict
-        if path is None or holds_this_process or path != self.entry(sig):
+        if path is None or path != self.entry(sig):
+            return
+        if cres.lifted or cres.library.has_dynamic_globals or cres.fndesc.global_dict:  # it holds this process
             return
         payload = serialize.dumps(cres._reduce())
         with contextlib.suppress(OSError):
@@ -177,15 +190,16 @@ class _Cache(NullCache):
             _drop_unused_entries(path.parent)
 
 
-def _extensions(names: Mapping[str, Any]) -> list[str]:
-    """Hashes of a user's module and of its helpers, where they extend Numba: no name in a function leads to that."""
+def extends_numba(names: Mapping[str, Any]) -> bool:
+    """Whether a user's module or a helper of it does. No name in a function need lead to what they have added."""
     if inputs := names.get("__inputs__"):  # of a file that cdelab has loaded
         files = list(inputs.code.values())
     elif os.path.isfile(file := names.get("__file__") or "") and sources.origin(file) == "user":
-        files = [sources.source(path) for path in (file, *sources.local_imports(file))]
+        is_ours = sources.is_own(Path(file))
+        files = [sources.source(path) for path in (file, *([] if is_ours else sources.local_imports(file)))]
     else:
         files = []
-    return [one.digest for one in files if sources.origin(str(one.path)) == "user" and EXTENDS_NUMBA.search(one.text)]
+    return any(sources.origin(str(one.path)) == "user" and EXTENDS_NUMBA.search(one.text) for one in files)
 
 
 def _read_entry(path: Path) -> bytes | None:
@@ -198,12 +212,8 @@ def _read_entry(path: Path) -> bytes | None:
     return content[32:] if hashlib.sha256(content[32:]).digest() == content[:32] else None
 
 
-_swept: set[Path] = set()
-
-
+@functools.cache
 def _drop_unused_entries(folder: Path) -> None:
-    if folder not in _swept:
-        _swept.add(folder)
-        for entry in (*folder.glob("[0-9a-f]" * 40 + ".*"), *folder.glob(".*.bin")):
-            if time.time() - entry.stat().st_mtime > DAYS_KEPT * 86400:
-                entry.unlink()
+    for entry in (*folder.glob("[0-9a-f]" * 40 + ".*"), *folder.glob(".*.bin")):
+        if time.time() - entry.stat().st_mtime > DAYS_KEPT * 86400:
+            entry.unlink()

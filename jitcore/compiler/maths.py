@@ -1,11 +1,16 @@
-"""sin, cos, exp and log for Lanes or floats: free of branches, and the same to the last bit on every machine."""
+"""sin, cos, exp, log and power for Lanes, numbers and arrays: the same to the last bit on every machine."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from jitcore.compiler.cache import inlined
 from jitcore.compiler.lanes import (
     Lanes,
+    floor,
     fma,
+    lanes_type,
     mantissa,
     maximum,
     minimum,
@@ -14,6 +19,7 @@ from jitcore.compiler.lanes import (
     shift_bits_right,
     where,
 )
+from jitcore.compiler.methods import NUMBER, NUMBERS, OPTIONS, Kind, by_type, checked
 
 ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which then stands in the lowest bits
 PI_REST = 1.2246467991473532e-16  # pi - math.pi
@@ -49,18 +55,24 @@ def _reduce(x: Lanes) -> tuple[Lanes, Lanes]:
     return fma(turns, -PI_REST, fma(turns, -math.pi, x)), counter
 
 
+@by_type
+def _within_reach(x: Any) -> Any:
+    """Beyond 1e12 the reduction fails. A number that large keeps few digits of its phase, but its sine stays a sine."""
+    return (lambda x: x) if x == lanes_type else lambda x: x if abs(x) <= 1e12 else np.fmod(x, 2 * math.pi)
+
+
 @inlined
-def sin(x: Lanes) -> Lanes:
+def _sin(x: Lanes) -> Lanes:
     """Within 4e-16 for |x| up to 1e12."""
-    r, counter = _reduce(x)
+    r, counter = _reduce(_within_reach(x))
     square = r * r
     return negate_if_odd(fma(r * square, polynomial(SIN, square), r), counter)
 
 
 @inlined
-def cos(x: Lanes) -> Lanes:
+def _cos(x: Lanes) -> Lanes:
     """Within 4e-16 for |x| up to 1e12."""
-    r, counter = _reduce(x)
+    r, counter = _reduce(_within_reach(x))
     square = r * r
     return negate_if_odd(fma(square, polynomial(COS, square), 1.0), counter)
 
@@ -71,7 +83,7 @@ def _two_to_the(n: Lanes) -> Lanes:
 
 
 @inlined
-def exp(x: Lanes) -> Lanes:
+def _exp(x: Lanes) -> Lanes:
     x = minimum(710.0, maximum(-746.0, x))
     n = fma(x, 1 / LN2, ROUNDER) - ROUNDER
     r = fma(n, -LN2_REST, fma(n, -LN2, x))
@@ -80,7 +92,7 @@ def exp(x: Lanes) -> Lanes:
 
 
 @inlined
-def log(x: Lanes) -> Lanes:
+def _log(x: Lanes) -> Lanes:
     subnormal = x < 2.0**-1022
     scaled = where(subnormal, x * 2.0**54, x)
     m = mantissa(scaled)
@@ -93,6 +105,72 @@ def log(x: Lanes) -> Lanes:
 
 
 @inlined
-def power(x: Lanes, exponent: float) -> Lanes:
-    """x to a real power, for x >= 0."""
-    return where(exponent == 0.0, 1.0, exp(exponent * log(x)))
+def _power(x: float, exponent: float) -> float:
+    size = where((exponent == 0.0) | (abs(x) == 1.0), 1.0, _exp(exponent * _log(abs(x))))
+    is_odd, is_whole = floor(exponent / 2) != exponent / 2, floor(exponent) == exponent
+    return where(x < 0.0, where(is_whole, where(is_odd, -size, size), math.nan), size)
+
+
+def _entry_by_entry(of_one: Any) -> Any:
+    """A function for jitted code, which takes arrays too."""
+
+    def of_many(x: Any) -> Any:
+        values = np.asarray(x).astype(np.float64).copy()
+        for k in range(values.size):
+            values.flat[k] = of_one(values.flat[k])
+        return values
+
+    @by_type
+    def of_any(x: Any) -> Any:
+        return (lambda x: of_one(x)) if x == lanes_type else (lambda x: of_one(float(x))) if NUMBER.fits(x) else of_many
+
+    return of_any
+
+
+_any_sin, _any_cos, _any_exp, _any_log = map(_entry_by_entry, (_sin, _cos, _exp, _log))
+
+
+@by_type
+def _any_power(x: Any, exponent: Any) -> Any:
+    def of_many(x: Any, exponent: Any) -> Any:
+        bases, exponents = np.broadcast_arrays(np.asarray(x), np.asarray(exponent))
+        values = np.empty(bases.shape)
+        for place in np.ndindex(bases.shape):
+            values[place] = _power(float(bases[place]), float(exponents[place]))
+        return values
+
+    if lanes_type in (x, exponent):  # for x >= 0, as in the suites
+        return lambda x, exponent: where(exponent == 0.0, 1.0, _exp(exponent * _log(x)))
+    return (
+        (lambda x, exponent: _power(float(x), float(exponent))) if NUMBER.fits(x) and NUMBER.fits(exponent) else of_many
+    )
+
+
+@inlined
+def sin(x: Any) -> Any:
+    return _any_sin(x)
+
+
+@inlined
+def cos(x: Any) -> Any:
+    return _any_cos(x)
+
+
+@inlined
+def exp(x: Any) -> Any:
+    return _any_exp(x)
+
+
+@inlined
+def log(x: Any) -> Any:
+    return _any_log(x)
+
+
+@inlined
+def power(x: Any, exponent: Any) -> Any:
+    return _any_power(x, exponent)
+
+
+_REAL = Kind(NUMBERS.words, lambda kind: kind == lanes_type or NUMBERS.fits(kind) or OPTIONS.fits(kind))
+for _function in (sin, cos, exp, log, power):
+    checked(_function, _function.__name__, x=_REAL, exponent=_REAL)

@@ -2,9 +2,11 @@
 
 import functools
 import inspect
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
+import numba
 import numpy as np
 from numba import types
 from numba.core import imputils, sigutils
@@ -12,6 +14,15 @@ from numba.core.typing.templates import AbstractTemplate
 from numba.extending import intrinsic, lower_builtin, overload
 
 from jitcore.compiler.cache import Function, inlined
+
+if numba.version_info.short < (0, 68):
+
+    @lower_builtin(operator.getitem, types.Array, types.NoneType)
+    def _with_new_axis(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """`x[None]`, which earlier versions of Numba compile only as `x[(None,)]`."""
+        index = types.Tuple((types.none,))
+        get = context.get_function(operator.getitem, signature.return_type(signature.args[0], index))
+        return get(builder, (values[0], context.make_tuple(builder, index, values[1:])))
 
 
 class Misuse(TypeError):
@@ -80,14 +91,21 @@ def checked(dispatcher: Any, title: str, **kinds: Kind) -> Any:
     return dispatcher
 
 
-def method(owner: str, **kinds: Kind) -> Callable[[Function], Function]:
-    """Mark a function in a `Struct`'s body. `owner` is the struct as users write it, such as "run.rng"."""
+def method(owner: str, in_place: bool = False, **kinds: Kind) -> Callable[[Function], Function]:
+    """Mark a function in a `Struct`'s body. `owner` is the struct as users write it, such as "run.rng".
+
+    With `in_place`, it reorders its one argument.
+    """
 
     def decorate(function: Function) -> Function:
         jitted = checked(inlined(function), f"{owner}.{function.__name__}", **kinds)
 
         @functools.wraps(function)
         def from_python(*values: Any, **named: Any) -> Any:
+            if in_place and type(items := [*values, *named.values()][-1]) is list:  # it would change only a copy
+                jitted(values[0], order := np.arange(len(items)))
+                items[:] = [items[k] for k in order]
+                return None
             return _as_numpy(jitted(*map(_as_array, values), **{k: _as_array(value) for k, value in named.items()}))
 
         vars(from_python).update(jitted=jitted, owner=owner)
@@ -178,6 +196,18 @@ def size_for(size: Any, a: Any, b: Any) -> Any:
     if isinstance(a, types.Array) or isinstance(b, types.Array):
         return lambda size, a, b: np.broadcast_shapes(np.shape(a), np.shape(b))
     return lambda size, a, b: None
+
+
+@by_type
+def fitted(values: Any, size: Any) -> Any:
+    """NumPy's rule: the arguments must fit into the size, or else several entries would share one draw."""
+
+    def unless_larger(values: Any, size: Any) -> Any:
+        if values.shape != np.empty(size, np.bool_).shape:
+            raise ValueError("run.rng: the shapes of the arguments do not fit into size; give the shape of the result")
+        return values
+
+    return unless_larger if isinstance(values, types.Array) and not _is_left_out(size) else lambda values, size: values
 
 
 @by_type

@@ -13,8 +13,8 @@ import numba
 from numba.core import sigutils, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.targetconfig import ConfigStack
-from numba.core.typing.templates import _OverloadFunctionTemplate as Template
 
+from jitcore.compiler import private
 from jitcore.compiler.cache import _Cache
 from jitcore.compiler.fingerprint.syntax import digest_of
 
@@ -54,8 +54,6 @@ def overloads_cached() -> Iterator[None]:
         return lambda **options: lambda function: compile_later(function, options)
 
     with global_compiler_lock:
-        plain_jit, Template._get_jit_decorator = Template._get_jit_decorator, caching_jit
-        try:
+        plain_jit: Any = getattr(private.OverloadTemplate, "_get_jit_decorator", None)
+        with private.patched({(private.OverloadTemplate, "_get_jit_decorator"): caching_jit}):
             yield
-        finally:
-            Template._get_jit_decorator = plain_jit

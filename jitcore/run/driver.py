@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jitcore.compiler.structs import Arena, padded_copy
+from jitcore.errors import nan_notice
 from jitcore.run.evaluator import StopFlag
 from jitcore.run.parameters import Settings
 from jitcore.run.population import Population
@@ -61,14 +62,6 @@ class Result:
     own_violation: float = field(repr=False)
     series: dict[str, Array] = field(repr=False)
     nan_points: int = field(default=0, repr=False)  # that the algorithm asked for with a NaN coordinate
-
-
-def nan_notice(count: int) -> str:
-    """The sentence that tells the user of `nan_points`, or none."""
-    return (count > 0) * (
-        f"The algorithm asked for {count:,} point{'s' * (count > 1)} with a NaN coordinate, which was replaced by its "
-        "lower bound: look for a division of 0 by 0, or a mean of no values."
-    )
 
 
 class Driver:

@@ -1,5 +1,6 @@
 """An algorithm's parameters, declared once for the command line, the docs and the checks."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no":
 
 @dataclass(frozen=True)
 class Parameter:
-    """The default's type is the parameter's. Jitted code sees a choice as its index in `choices`."""
+    """The default's type is the parameter's. `search` sees a choice as its index, which equals its name."""
 
     name: str
     default: Value
@@ -62,18 +63,52 @@ class Parameter:
         raise InputError(f"{owner}.{self.name} must be {self.describe_range()}, not {value!r}.")
 
 
+class Choice(int):
+    """The index of a choice, in uncompiled code."""
+
+    choices: tuple[str, ...]
+
+    def __eq__(self, other: object) -> Any:
+        if isinstance(other, str) and other not in self.choices:
+            raise unknown("choice", other, self.choices)
+        return self.choices[self] == other if isinstance(other, str) else int(self) == other
+
+    def __ne__(self, other: object) -> Any:
+        return np.logical_not(self == other)
+
+    __hash__ = int.__hash__
+
+
 class _Fields(np.record):  # type: ignore[misc]
     """Uncompiled, `p.size` must be the parameter too, and not NumPy's attribute."""
 
     def __getattribute__(self, name: str) -> Any:
-        if name != "dtype" and name in (self.dtype.names or ()):
+        if name == "dtype" or name not in (self.dtype.names or ()):
+            return super().__getattribute__(name)
+        if len(field := self.dtype.fields[name]) == 2:
             return self[name]
-        return super().__getattribute__(name)
+        choice = Choice(self[name])
+        choice.choices = field[2][1:]
+        return choice
+
+
+@functools.cache
+def _teach_numba() -> None:
+    """Not at import, since --list needs no Numba."""
+    from numba.extending import typeof_impl
+
+    from jitcore.compiler.choices import ChoiceType, record_type
+
+    typeof_impl.register(_Fields)(lambda value, _: record_type(value.dtype))
+    typeof_impl.register(Choice)(lambda value, _: ChoiceType(value.choices))
 
 
 def as_record(parameters: Sequence[Parameter], settings: Mapping[str, Value]) -> Settings:
     """Checked settings in the form that jitted code takes. Its type does not depend on the values."""
-    fields = [(p.name, np.int64 if p.choices else type(p.default)) for p in parameters]
+    _teach_numba()
+    fields = [
+        (((p.name, *p.choices), p.name), np.int64) if p.choices else (p.name, type(p.default)) for p in parameters
+    ]
     values = [p.choices.index(str(settings[p.name])) if p.choices else settings[p.name] for p in parameters]
     layout = np.dtype([*fields, ("_", np.int64)], align=True)  # a record needs a field
     return np.array([(*values, 0)], np.dtype((_Fields, layout)))[0]

@@ -49,8 +49,8 @@ class Problem(ABC):
         """Compile now what the first run would."""
         self.evaluator(StopFlag())
 
-    def _for_one_run(self, seed: int) -> "Problem":
-        """The problem that `solve` runs."""
+    def _for_one_run(self, seed: int, first: Array | None = None) -> "Problem":
+        """The problem that `solve` runs. `first` is the run's first point, if that is known."""
         return self
 
     def _settle(self, run: Run, first: Array | None = None) -> None:  # noqa: B027

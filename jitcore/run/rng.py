@@ -23,6 +23,7 @@ from jitcore.compiler.methods import (
     WHOLE,
     checked,
     count_of,
+    fitted,
     method,
     one_or_many,
     picked,
@@ -53,15 +54,15 @@ class Rng(Struct):
 
     @method("run.rng", low=NUMBERS, high=NUMBERS, size=SIZE)
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
-        return low + (high - low) * self.random(size_for(size, low, high))
+        return fitted(low + (high - low) * self.random(size_for(size, low, high)), size)
 
     @method("run.rng", low=WHOLE, high=WHOLE, size=SIZE, endpoint=NUMBER)
     def integers(self, low: int, high: Any = None, size: Any = None, endpoint: bool = False) -> Any:
         """From low to high - 1, or from 0 to low - 1."""
         if high is None:
-            first, count = 0, np.int64(low) + int(endpoint)
+            first, count = 0, np.int64(low) + int(bool(endpoint))
         else:
-            first, count = int(low), np.int64(high) - np.int64(low) + int(endpoint)
+            first, count = int(low), np.int64(high) - np.int64(low) + int(bool(endpoint))
         if count <= 0:
             raise ValueError("run.rng.integers: the range is empty; high must be above low")
         return _integers(size, self, first, count)
@@ -72,7 +73,7 @@ class Rng(Struct):
 
     @method("run.rng", loc=NUMBERS, scale=NUMBERS, size=SIZE)
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
-        return loc + scale * self.standard_normal(size_for(size, loc, scale))
+        return fitted(loc + scale * self.standard_normal(size_for(size, loc, scale)), size)
 
     @method("run.rng", size=SIZE)
     def standard_cauchy(self, size: Any = None) -> Any:
@@ -88,7 +89,7 @@ class Rng(Struct):
             order[place] = k
         return picked(x, order)
 
-    @method("run.rng", x=ARRAY)
+    @method("run.rng", in_place=True, x=ARRAY)
     def shuffle(self, x: Any) -> None:
         x[:] = self.permutation(x)
 

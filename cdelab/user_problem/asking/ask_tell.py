@@ -4,13 +4,13 @@ import inspect
 import os
 import weakref
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from cdelab.solving.registry import AlgorithmLike
 from cdelab.user_problem import answer, box
 from cdelab.user_problem.asking.checkpoint import Checkpoint
 from cdelab.user_problem.asking.search_thread import SearchThread, Told, key
@@ -45,7 +45,7 @@ class AskTell:
         checkpoint: str | os.PathLike[str] | None = None,
         integrality: Any = None,
         eq_tolerance: ArrayLike | None = None,
-        method: str | Path | None = None,
+        method: AlgorithmLike | None = None,
         options: Mapping[str, object] | None = None,
         max_evals: int | None = None,
         seed: Any = None,

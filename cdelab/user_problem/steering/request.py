@@ -56,7 +56,7 @@ def read_request(
 
 def _algorithm(method: Any) -> Algorithm:
     try:
-        return registry.load(solver.DEFAULT_ALGORITHM if method is None else method)
+        return solver.load_for_one_run(solver.DEFAULT_ALGORITHM if method is None else method)
     except InputError:
         if str(method).lower() not in SCIPY_METHODS:
             raise

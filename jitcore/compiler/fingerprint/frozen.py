@@ -12,12 +12,12 @@ import weakref
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 
+from jitcore.compiler import private
 from jitcore.compiler.fingerprint.values import Fingerprint, holds_users_code, inner_dispatchers
 from jitcore.errors import InputError
 
@@ -45,24 +45,25 @@ def note(number: int, function: Any) -> None:
 
 
 def _number_afresh() -> None:
-    FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
+    private.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
 
 
 def _watch() -> None:
-    identify = FunctionIdentity.from_function.__func__  # the first step of every compilation
+    identify = private.FunctionIdentity.from_function.__func__  # the first step of every compilation
 
     def identify_and_note(cls: Any, function: Any) -> Any:
         identity = identify(cls, function)
         note(identity.unique_id, identity.func)
         return identity
 
-    FunctionIdentity.from_function = classmethod(identify_and_note)
+    private.FunctionIdentity.from_function = classmethod(identify_and_note)
     _number_afresh()
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=_number_afresh)
 
 
-_watch()
+if not private.missing:
+    _watch()
 
 
 def _compilations(holder: Any) -> Iterator[tuple[Any, int]]:
@@ -106,7 +107,7 @@ def refresh(seen: Fingerprint) -> None:
             if not _is_renewable(holder):
                 seen.unseen.add(f"{name}, which was compiled before cdelab was in use")
         if any(_is_renewable(holder) for holder, _, _ in doubted):
-            _discard([holder for holder in seen.compiled if _is_renewable(holder)])
+            compile_again(seen)
     if stale := sorted({name for _, name, is_stale in doubted if is_stale}):
         warnings.warn(
             f"A value that {', '.join(stale)} reads has changed since Numba compiled it. "
@@ -119,8 +120,9 @@ def _is_renewable(holder: Any) -> bool:
     return isinstance(holder, Dispatcher) or hasattr(holder, "_compiled_overloads")
 
 
-def _discard(holders: list[Any]) -> None:
-    """Drop their machine code. What was compiled from it is in doubt from now on."""
+def compile_again(seen: Fingerprint) -> None:
+    """Renew the machine code that `seen` met. Whatever else was compiled from it is in doubt from now on."""
+    holders = list(filter(_is_renewable, seen.compiled))
     gone = set(map(id, holders))
     for number in [number for number, record in _records.items() if record.callees & gone]:
         del _records[number]
@@ -129,14 +131,7 @@ def _discard(holders: list[Any]) -> None:
         template._impl_cache.clear()
         template._compiled_overloads.clear()
     for dispatcher in sorted(dispatchers, key=lambda one: len(_reads(one).compiled)):  # callees before their callers
-        declared = [] if dispatcher._can_compile else dispatcher.nopython_signatures
-        dispatcher._make_finalizer()()
-        dispatcher._reset_overloads()
-        if declared:
-            dispatcher.disable_compile(False)
-            for signature in declared:
-                dispatcher.compile(signature)
-            dispatcher.disable_compile()
+        dispatcher.recompile()
     for forget in when_discarded:
         forget()
 

@@ -1,18 +1,19 @@
-"""Versions of source files, and whose they are.
-
-A file counts as it was when this process read it, since that is the code which runs, whatever has been saved since.
-"""
+"""Versions of source files, and whose they are. A file counts as it was when this process read it."""
 
 import ast
+import hashlib
 import importlib.util
 import os
 import re
+import secrets
+import stat
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from jitcore.compiler.fingerprint.syntax import digest_of, tree_digest
 
@@ -21,21 +22,16 @@ SUITES = ("cec2006", "cec2010", "cec2017", "cec2020")
 OWN_PACKAGES = ("jitcore", "algorithms", *SUITES)
 # Every run passes through these rooms, though an algorithm's file need not import them.
 CORE_ROOMS = ("jitcore/run", "jitcore/compiler")
-# No edit of these files and folders can change a result.
+# No edit of these can change a result. They are left out of a run's key, and never out of the key of machine code.
 WITHOUT_EFFECT = (
-    "jitcore/__init__.py",
+    *("jitcore/__init__.py", "jitcore/errors.py", "jitcore/files.py", "jitcore/moved.py"),
+    *("jitcore/compiler/fingerprint/", "jitcore/compiler/overloads.py", "jitcore/compiler/private.py"),
     "jitcore/compiler/cache.py",  # the options that it gives a function count with that function
-    "jitcore/compiler/fingerprint/",
-    "jitcore/compiler/overloads.py",
-    "jitcore/errors.py",
-    "jitcore/files.py",
-    "jitcore/moved.py",
-    "jitcore/released.py",
     "jitcore/suites/instances.py",  # the data that it gives count with their problem
 )
 INSTALLED = re.compile(r"[/\\](site|dist)-packages([/\\]|$)")
 # These describe an algorithm. What they decide, such as a parameter's value, counts by that value.
-DESCRIPTIONS = ("PARAMETERS", "TITLE", "VARIANTS")
+DESCRIPTIONS = ("PARAMETERS", "RETIRED", "TITLE", "VARIANTS")
 
 
 class Source:
@@ -50,7 +46,7 @@ class Source:
 
     @cached_property
     def imports(self) -> list[Path]:
-        return [file for file in dict.fromkeys(_imported_files(self.tree, self.path)) if has_effect(file)]
+        return list(dict.fromkeys(_imported_files(self.tree, self.path)))
 
     @cached_property
     def digest(self) -> str:
@@ -58,9 +54,8 @@ class Source:
 
 
 def _is_description(statement: ast.stmt) -> bool:
-    targets = statement.targets if isinstance(statement, ast.Assign) else [getattr(statement, "target", None)]
-    is_assignment = isinstance(statement, ast.Assign | ast.AnnAssign)
-    return is_assignment and all(isinstance(target, ast.Name) and target.id in DESCRIPTIONS for target in targets)
+    targets = getattr(statement, "targets", None) or [getattr(statement, "target", None)]
+    return all(getattr(target, "id", "") in DESCRIPTIONS for target in targets)
 
 
 _sources: dict[Path, Source] = {}
@@ -81,17 +76,14 @@ def source(path: str | Path) -> Source:
 
 
 def local_imports(path: str | Path) -> list[Path]:
-    """Our files and the user's that the import statements in `path` name, directly or not.
-
-    Installed libraries are left out, and so are the names that `jitcore` gives on first use.
-    """
-    return _with_imports([path])[1:]
+    """Our files and the user's that the import statements in `path` name, directly or not."""
+    return _with_imports([path], has_effect)[1:]
 
 
-def _with_imports(paths: Iterable[str | Path]) -> list[Path]:
+def _with_imports(paths: Iterable[str | Path], counts: Callable[[Path], bool]) -> list[Path]:
     found = [source(path).path for path in paths]
     for file in found:
-        found += [imported for imported in source(file).imports if imported not in found]
+        found += [imported for imported in source(file).imports if imported not in found and counts(imported)]
     return found
 
 
@@ -100,16 +92,43 @@ def code_version(path: str | Path) -> str:
     return digest_of(source(path).digest, sorted(source(file).digest for file in local_imports(path)))[:24]
 
 
-def shared_version(paths: Iterable[str | Path], with_core: bool) -> str:
-    """A hash of these files of ours and what they import, and perhaps of the rooms that every run passes through."""
-    core = _core_files() if with_core else []
-    rest = _with_imports(path for path in paths if source(path).path not in core)
-    return digest_of(sorted(source(file).digest for file in {*core, *rest}))
+def stamp(file: Path) -> tuple[int, ...]:
+    """It changes whenever the file does. Of a folder, it tells only which one that is."""
+    try:
+        status = file.stat()
+    except OSError:
+        return ()
+    return (status.st_ino,) if stat.S_ISDIR(status.st_mode) else (status.st_ino, status.st_size, status.st_mtime_ns)
+
+
+# If one of our files is saved while this process lives, nobody can tell which version of it runs.
+_stamps = {file: stamp(file) for package in ("jitcore", "cdelab") for file in sorted((ROOT / package).rglob("*.py"))}
+_JITCORE = dict.fromkeys(file for file in _stamps if file.is_relative_to(ROOT / "jitcore"))
+
+
+def _edited(files: Iterable[Path]) -> Path | None:
+    return next((file for file in files if file in _stamps and stamp(file) != _stamps[file]), None)
+
+
+def machine_version(paths: Iterable[str]) -> str | None:
+    """For machine code: a hash of all of jitcore, of these other files of ours, and of all that they import."""
+    others = [path for path in paths if source(path).path not in _JITCORE]
+    files = [*_JITCORE, *sorted(_with_imports(others, lambda file: file not in _JITCORE))]
+    return None if _edited(files) else _text_digest(tuple(source(file).text for file in files))
 
 
 @cache
-def _core_files() -> list[Path]:
-    return [file for room in CORE_ROOMS for file in (ROOT / room).glob("[!_.]*.py") if has_effect(file)]
+def _text_digest(texts: tuple[bytes, ...]) -> str:
+    return digest_of([hashlib.sha256(text).digest() for text in texts])
+
+
+def shared_version(paths: Iterable[str | Path], with_core: bool) -> str:
+    """For runs: a hash of these files of ours and their imports, and perhaps of the rooms that all runs pass."""
+    core = [file for file in _JITCORE if with_core and _within_root(str(file)).startswith(CORE_ROOMS)]
+    files = {*core, *_with_imports((path for path in paths if source(path).path not in core), has_effect)}
+    if edited := _edited(filter(has_effect, files)):
+        warnings.warn(f"{edited} was saved after Python started: restart it, or no run is used again.", stacklevel=1)
+    return digest_of(sorted(source(file).digest for file in files if has_effect(file)), edited and secrets.token_hex())
 
 
 def is_own(path: Path) -> bool:
@@ -118,7 +137,7 @@ def is_own(path: Path) -> bool:
 
 
 def has_effect(path: str | Path) -> bool:
-    return not _within_root(str(path)).startswith((*WITHOUT_EFFECT, "cdelab/", "plots/"))
+    return not _within_root(str(path)).startswith(WITHOUT_EFFECT)
 
 
 @cache
@@ -169,7 +188,7 @@ def _imported_files(tree: ast.Module, path: Path) -> Iterator[Path]:
             root = path.parents[node.level - 1] if node.level else _root_of(module, path)
             for name in (module, *(f"{module}.{alias.name}" for alias in node.names)):
                 yield from _files(root, name)
-        else:
+        elif getattr(getattr(node, "test", None), "id", "") != "TYPE_CHECKING":
             for block in ("body", "orelse", "handlers", "finalbody"):
                 statements += getattr(node, block, [])
 
@@ -186,30 +205,15 @@ def _files(root: Path | None, module: str) -> list[Path]:
 def _root_of(module: str, importer: Path) -> Path | None:
     """The folder from which `module` is imported, or None for a library."""
     top = module.partition(".")[0]
-    if top in sys.stdlib_module_names or top in ("cdelab", "numpy", "numba", "llvmlite"):
+    if top in sys.stdlib_module_names or top in ("numpy", "numba", "llvmlite"):
         return None
-    if not is_own(importer) and _files(importer.parent, top):
+    if origin(str(importer)) == "user" and not is_own(importer) and _files(importer.parent, top):
         return importer.parent
-    if top in OWN_PACKAGES:
-        return ROOT
+    if top in ("cdelab", *OWN_PACKAGES):
+        return None if top == "cdelab" and origin(str(importer)) == "user" else ROOT
     try:
-        spec = importlib.util.find_spec(top)
-    except (ImportError, ValueError):
+        spec: Any = importlib.util.find_spec(top)
+        place = [*(spec.submodule_search_locations or ()), spec.origin or ""][0]
+    except (AttributeError, ImportError, ValueError):
         return None
-    if spec is None:
-        return None
-    places = list(spec.submodule_search_locations or []) or [spec.origin or ""]
-    return None if origin(places[0]) == "library" else Path(places[0]).resolve().parent
-
-
-class _ReadsOnImport:
-    """Reads each file of jitcore as Python imports it, in case it is edited while this process lives."""
-
-    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        if name.startswith("jitcore.") and (file := ROOT / f"{name.replace('.', '/')}.py").is_file():
-            read(file)
-
-
-sys.meta_path.insert(0, _ReadsOnImport())  # type: ignore[arg-type]
-for _name in list(sys.modules):
-    _ReadsOnImport().find_spec(_name)
+    return None if origin(place) == "library" else Path(place).resolve().parent

@@ -11,11 +11,13 @@ import dis
 import functools
 import hashlib
 import io
+import itertools
 import logging
 import os
 import random
 import sys
 import threading
+from collections import deque
 from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
@@ -25,18 +27,19 @@ import numpy as np
 from numba.core import types
 from numba.core.ccallback import CFunc
 from numba.core.dispatcher import Dispatcher
-from numba.core.extending import _Intrinsic
 from numba.core.typing.templates import builtin_registry
 from numba.experimental.jitclass.base import JitClassType
 from numba.np.ufunc.dufunc import DUFunc
 from numba.np.ufunc.gufunc import GUFunc
 
 from jitcore.compiler.fingerprint import sources, syntax
+from jitcore.compiler.private import Intrinsic
 
 PLAIN = (bool, int, float, complex, str, bytes, type(None), type(...))
 WITHOUT_VALUE = (type(threading.Lock()), type(threading.RLock()), logging.Logger)
 FOUNDATIONS = ("numpy", "numba", "llvmlite")  # their versions are no part of a run's identity
-LOADS_A_GLOBAL = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
+OF_AN_ATTRIBUTE = ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR")  # any other instruction's name may be that of a global
+MOST_OBJECTS = 500_000  # in one walk, which then takes a few seconds
 READ_ANY_GLOBAL = ("globals", "eval", "exec")
 # What Python adds to a class, and each version in its own way.
 BOOKKEEPING = ("_abc_impl", "__annotate__", "__annotate_func__", "__repr__", "__replace__")
@@ -94,21 +97,23 @@ def inner_dispatchers(value: Any) -> list[Any]:
 class Fingerprint:
     """`add` values, then read `digest`, or `version()`, which also covers the files of ours that they use.
 
-    With `exact`, code counts by its bytecode and its module's name, as machine code needs. Paths within the folder
+    With `exact`, code counts by its code object and its module's name, as machine code needs. Paths within the folder
     `here` count from that folder.
     """
 
     def __init__(self, exact: bool = False, here: Path | None = None) -> None:
         self.exact, self.here = exact, os.path.join(here, "") if here else None
         self.digest = hashlib.sha256()
-        self.unseen: set[str] = set()  # the types of objects whose state could not be read
+        self.unseen: set[str] = set()  # the types of objects whose state could not be read, or not in time
         self.has_displaced_class = False  # pickle would find a namesake of it, or nothing
+        self.has_generator = False  # of random numbers, which no run seeds
         self.shared_files: set[str] = set()
         self.libraries: dict[str, str] = {}  # with their versions
         self.imported_late: set[str] = set()  # the user's modules that functions import when they run
         self.homes: dict[int, Mapping[str, Any]] = {}  # the globals of the user's functions
         self.compiled: list[Any] = []  # the user's objects that can hold machine code
         self._met: dict[int, tuple[int, object]] = {}  # it keeps each object alive, so that no id is used twice
+        self._steps = itertools.count()
 
     def version(self, with_core: bool = False) -> str:
         return syntax.digest_of(self.digest.hexdigest(), sources.shared_version(self.shared_files, with_core))[:24]
@@ -118,7 +123,7 @@ class Fingerprint:
         return self
 
     def _walk(self, value: Any) -> None:
-        waiting: list[Any] = [value]  # a stack, since the user's data may be deeper than Python recurses
+        waiting = deque([value])  # a stack, since the user's data may be deeper than Python recurses
         while waiting:
             value = waiting.pop()
             kind = type(value)
@@ -132,8 +137,12 @@ class Fingerprint:
             else:
                 if kind not in (tuple, frozenset, slice, CodeType):  # whether equal constants are shared is chance
                     self._met[id(value)] = len(self._met), value
+                if kind is set:  # it waits until the end, when most of its members have their numbers
+                    waiting.appendleft(frozenset(value))
                 try:
-                    contents = list(self._contents(value))
+                    if next(self._steps) > MOST_OBJECTS or kind.__name__ == "StencilFunc":
+                        raise TimeoutError
+                    contents = [] if kind is set else list(self._contents(value))
                 except Exception:
                     self.unseen.add(kind.__name__)
                     contents = []
@@ -150,7 +159,7 @@ class Fingerprint:
             return value
         if kind in (dict, MappingProxyType):
             return value.items()
-        if kind in (set, frozenset):
+        if kind is frozenset:
             return sorted(map(self._alone, value))
         if kind in (np.ndarray, np.memmap) or isinstance(value, np.generic):
             layout = self.exact and value.flags.f_contiguous
@@ -159,6 +168,7 @@ class Fingerprint:
             return ()
         if kind.__name__ in ("Random", "RandomState") and _is_global_generator(value):  # each run seeds these
             return ()
+        self.has_generator |= isinstance(value, np.random.Generator | np.random.RandomState | random.Random)
         if isinstance(value, PurePath):
             return (str(value),)
         if isinstance(value, CodeType):
@@ -169,7 +179,7 @@ class Fingerprint:
             return value.__func__, value.__self__
         if isinstance(value, ModuleType):
             return self._module(value)
-        if isinstance(value, Dispatcher | DUFunc | GUFunc | CFunc | JitClassType | _Intrinsic | types.Type):
+        if isinstance(value, Dispatcher | DUFunc | GUFunc | CFunc | JitClassType | Intrinsic | types.Type):
             return self._numba_object(value)
         if isinstance(value, type):
             return self._class(value)
@@ -183,25 +193,26 @@ class Fingerprint:
 
     def _alone(self, value: object) -> str:
         """For the members of a set, whose order is chance."""
-        digest, met = self.digest, self._met
-        self.digest, self._met = hashlib.sha256(), {}
+        digest, known, self.digest = self.digest, len(self._met), hashlib.sha256()
         try:
             self._walk(value)
             return self.digest.hexdigest()
         finally:
-            self.digest, self._met = digest, met
+            self.digest = digest
+            while len(self._met) > known:
+                self._met.popitem()
 
     def _code(self, code: CodeType, module_file: str = "") -> str:
         if code.co_qualname.startswith("__create_fn__") and not self.exact:  # a dataclass's method
             return f"{code.co_name}{code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]}"
-        return syntax.bytecode_digest(code) if self.exact else syntax.portable_digest(code, module_file)
+        return syntax.code_digest(code) if self.exact else syntax.portable_digest(code, module_file)
 
     def _place(self, names: Mapping[str, Any]) -> object:
         """What stands for the code of a module that is not looked into."""
         name, file, origin = names.get("__name__") or "", names.get("__file__"), origin_of(names)
         top = name.partition(".")[0]
         if origin == "shared":
-            if file and sources.has_effect(file):
+            if file:
                 self.shared_files.add(file)
             return name.removeprefix("cdelab.bundled.")
         if origin == "user":  # an extension module that the user builds counts by its machine code
@@ -216,7 +227,7 @@ class Fingerprint:
             yield tuple(value) if isinstance(value, types.BaseTuple) else getattr(value, "dispatcher", None)
             if self.exact:  # a struct's name does not tell where its fields lie
                 yield getattr(value, "layout", None)
-        elif isinstance(value, _Intrinsic):
+        elif isinstance(value, Intrinsic):
             yield value._defn
         elif isinstance(value, Dispatcher):
             origin = origin_of(value.py_func.__globals__)
@@ -258,12 +269,14 @@ class Fingerprint:
     def _read_by(self, function: FunctionType) -> dict[str, object]:
         """The globals and the modules that a function loads, by name."""
         names, found = function.__globals__, {}
-        for steps in map(syntax.instructions, syntax.nested(function.__code__)):
+        for steps in map(_instructions, syntax.nested(function.__code__)):
             for k, step in enumerate(steps):
-                if step.opname in LOADS_A_GLOBAL and step.argval in names:
+                if step.opcode not in dis.hasname or step.opname in OF_AN_ATTRIBUTE:
+                    pass
+                elif step.argval in names:
                     name, value = _attribute(step.argval, names[step.argval], steps[k + 1 : k + 9])
                     found[name] = value
-                elif step.opname in LOADS_A_GLOBAL and step.argval in READ_ANY_GLOBAL:
+                elif step.argval in READ_ANY_GLOBAL:
                     found |= {name: value for name, value in names.items() if not name.startswith("_")}
                 if request := _import_at(steps, k):
                     importer = vars(builtins) | function.__builtins__  # type: ignore[attr-defined]
@@ -306,6 +319,11 @@ class Fingerprint:
             yield state, self._place(home), getattr(value, "__wrapped__", None)
         else:
             yield from (list(item) if isinstance(item, Iterator) else item for item in state)
+
+
+@functools.lru_cache(maxsize=512)
+def _instructions(code: CodeType) -> list[dis.Instruction]:
+    return [step for step in dis.get_instructions(code) if step.opname not in ("NOP", "EXTENDED_ARG")]
 
 
 def _is_global_generator(value: object) -> bool:

@@ -1,0 +1,1 @@
+from algorithms.armor_echt_de import *

@@ -1,0 +1,2 @@
+from cdelab.experiments.cluster import *
+from cdelab.experiments.parcels import *

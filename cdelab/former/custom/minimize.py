@@ -1,0 +1,1 @@
+from cdelab.user_problem.minimize import *

@@ -1,0 +1,2 @@
+from cdelab.experiments.experiment import *
+from cdelab.script import *

@@ -1,0 +1,2 @@
+from cdelab.cli.flags import *
+from cdelab.experiments.settings import *

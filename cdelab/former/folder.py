@@ -1,0 +1,2 @@
+from cdelab.experiments.folder import *
+from cdelab.outputs.run_files import *

@@ -1,0 +1,1 @@
+from cdelab.cli.interrupt import *

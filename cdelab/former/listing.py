@@ -1,0 +1,1 @@
+from cdelab.cli.listing import *

@@ -1,0 +1,1 @@
+from cdelab.outputs.output_folder import *

@@ -1,0 +1,1 @@
+from cdelab.solving.registry import *

@@ -1,0 +1,1 @@
+from cdelab.outputs.report import *

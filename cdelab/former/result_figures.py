@@ -1,0 +1,1 @@
+from cdelab.outputs.result_figures import *

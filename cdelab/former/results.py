@@ -1,0 +1,1 @@
+from cdelab.experiments.results import *

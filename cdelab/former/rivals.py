@@ -1,0 +1,1 @@
+from cdelab.competition.rivals import *

@@ -1,0 +1,1 @@
+from cdelab.analysis.stats import *

@@ -1,0 +1,1 @@
+from cdelab.experiments.store import *

@@ -1,0 +1,1 @@
+from cdelab.papers.common.standings import *

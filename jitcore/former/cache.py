@@ -1,0 +1,1 @@
+from jitcore.compiler.cache import *

@@ -1,0 +1,1 @@
+from jitcore.legacy.distances import *

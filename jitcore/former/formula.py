@@ -1,0 +1,1 @@
+from jitcore.suites.formula import *

@@ -1,0 +1,1 @@
+from jitcore.local.model import *

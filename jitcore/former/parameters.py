@@ -1,0 +1,1 @@
+from jitcore.run.parameters import *

@@ -1,0 +1,1 @@
+from jitcore.run.population import *

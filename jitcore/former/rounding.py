@@ -1,0 +1,1 @@
+from jitcore.local.rounding import *
