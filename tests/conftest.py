@@ -24,7 +24,7 @@ RANDOM_SEARCH = '''"""Random search, which compiles quickly."""
 
 from search_helper import batch_size
 
-from jitcore import MEAN, Parameter, log_is_due, log_series, njit, random_population, uniform
+from jitcore import Parameter, njit
 
 PARAMETERS = (Parameter("size", 20, "points a batch", 1, 1000), Parameter("risk", 0.0, "chance to raise", 0, 1))
 SERIES = ("size",)
@@ -32,11 +32,10 @@ SERIES = ("size",)
 
 @njit
 def search(run, p):
-    if run.evals == 0 and uniform(run.rng) < p.risk:
+    if run.evals == 0 and run.rng.random() < p.risk:
         raise ValueError("unlucky")
-    random_population(run, batch_size(p), MEAN)
-    if log_is_due(run):
-        log_series(run, (float(p.size),))
+    run.evaluate(run.rng.uniform(run.lower, run.upper, (batch_size(p), run.dim)))
+    run.log(p.size)
 '''
 HELPER = "from jitcore import njit\n\n\n@njit\ndef batch_size(p):\n    return p.size\n"
 

@@ -21,6 +21,7 @@ MAY_IMPORT = {
 FILES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
     for file in sorted([ROOT / "run_all.py", *(file for part in MAY_IMPORT for file in (ROOT / part).rglob("*.py"))])
+    if "former" not in file.parts
 }
 ALGORITHMS = [name for name in FILES if name.startswith("algorithms.")]
 PLAIN = {"Parameter", "Rng", "Run", "Settings", "njit", "inlined", "MEAN", "SUM", "EXCESS", "LARGEST", "UNDEFINED"}

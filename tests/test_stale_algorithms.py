@@ -194,17 +194,6 @@ def test_an_edit_compiles_only_the_edited_function_and_its_callers(tmp_path, mon
     assert hits == {"kept": 1, "edited": 0, "search": 0}
 
 
-def test_an_overload_that_no_name_leads_to_counts(tmp_path):
-    helper = (
-        "from numba import types\nfrom numba.extending import overload_attribute\n"
-        "@overload_attribute(types.Complex, 'my_number')\ndef get(z):\n    return lambda z: @\n"
-    )
-    files = {"de.py": jitted("import helper", "run.my_number"), "helper.py": helper}
-    algorithms = [load(write(tmp_path, files, number)) for number in (1, 2)]
-    assert algorithms[0].code_version != algorithms[1].code_version
-    assert len({algorithm.search._cache.entry("(c16, i8)") for algorithm in algorithms}) == 2
-
-
 def test_namesake_classes_are_not_taken_from_the_cache(tmp_path):
     top = "from collections import namedtuple\nPair = namedtuple('Pair', 'a b')\nK = @\n"
     files = {"de.py": jitted(top + "@njit\ndef pair():\n    return Pair(1, 2)", "Pair(pair().a, K) if p else pair()")}

@@ -63,7 +63,7 @@ def overwrite(path, start, content):
 
 
 HARMS = {
-    "newer": (lambda p: execute(p, "PRAGMA user_version = 2"), "has format 2"),
+    "newer": (lambda p: execute(p, "PRAGMA user_version = 3"), "has format 3"),
     "text": (lambda p: p.write_text("not a database\n" * 50), "damaged"),
     "one byte": (lambda p: p.write_text("x"), "damaged"),
     "cut short": (lambda p: p.write_bytes(p.read_bytes()[:20_000]), "damaged"),
@@ -88,6 +88,58 @@ def test_a_damaged_array_is_never_read_as_numbers(old_store):
     results = cdelab.load_experiment(old_store.parent)
     with pytest.raises(RuntimeError, match="damaged"):
         results.cell(results.columns[0], results.cases[0]).traces()
+
+
+@pytest.mark.parametrize("column", ["fun", "violation", "nfev", "first_feasible", "own_fun", "nan_points"])
+def test_a_changed_number_is_never_read_as_a_result(old_store, command, column):
+    assert command(*SMALL)[0] == 0
+    execute(old_store, f"UPDATE runs SET {column} = {column} + 1")
+    for index in (0, -1):  # the migrated runs too
+        with pytest.raises(RuntimeError, match="damaged.*checksum"):
+            cdelab.load_experiment(old_store.parent, index)
+
+
+def test_a_changed_plan_is_refused(old_store):
+    execute(old_store, "UPDATE experiments SET plan = replace(plan, 'H=3', 'H=2')")
+    with pytest.raises(RuntimeError, match="damaged"):
+        cdelab.load_experiment(old_store.parent)
+
+
+@pytest.mark.slow
+def test_a_migration_that_is_killed_loses_nothing(old_store, spawn, command, stored_runs):
+    before = cdelab.load_experiment(old_store.parent)
+    script = (
+        "import os, pathlib\nfrom cdelab.experiments import store\nstore.checksum = lambda *_: os._exit(9)\n"
+        "db = store.Store(pathlib.Path('out/store.sqlite'), create=True)\ndb._db.execute('PRAGMA cache_size = 1')\n"
+        "db.begin({}, [])"
+    )
+    assert spawn("-c", script).wait() == 9
+    for _ in ("in format 1", "in format 2"):
+        after, case = cdelab.load_experiment(old_store.parent, 0), before.cases[1]
+        assert after.cell("lshade44 H=3", case).fun.tolist() == before.cell("lshade44 H=3", case).fun.tolist()
+        assert command(*SMALL)[0] == 0
+
+
+def test_the_byte_that_sqlite_leaves_on_exfat_is_no_damage(tmp_path):
+    (tmp_path / "store.sqlite").write_bytes(b"S")
+    with closing(store.Store(tmp_path / "store.sqlite", create=True)) as new:
+        assert new.plans() == 0
+
+
+@pytest.mark.parametrize("name", ["SQLITE_BUSY", "SQLITE_IOERR_LOCK", "SQLITE_IOERR_RDLOCK"])
+def test_a_file_system_without_locks_is_named_at_once(name, old_store, monkeypatch):
+    class Unlockable(sqlite3.Connection):
+        def execute(self, *_):
+            error = sqlite3.OperationalError("no locks")
+            error.sqlite_errorname = name
+            raise error
+
+    connect = sqlite3.connect
+    monkeypatch.setattr(sqlite3, "connect", lambda *given, **more: connect(*given, **more, factory=Unlockable))
+    monkeypatch.setattr(store, "SILENCE", 0)
+    with pytest.raises(RuntimeError, match="no working locks.*local disk"):
+        cdelab.load_experiment(old_store.parent)
+    assert list(old_store.parent.iterdir()) == [old_store]
 
 
 def test_loading_from_a_folder_without_a_store_creates_none(tmp_path):
