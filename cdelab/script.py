@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,8 @@ def run_experiment(
         from cdelab.papers.published.quoting import read_published
 
         quoted = read_published(published, experiment.cases)
-    results = experiment.run(jobs, scheduler, progress, debug=debug, before_runs=lambda: report and drawing.start(jobs))
+    warm_up = partial(drawing.start, jobs) if report else None
+    results = experiment.run(jobs, scheduler, progress, debug=debug, before_runs=warm_up)
     print_failures(results.failures)
     if report:
         names = ", ".join(dict.fromkeys(problem.name for problem in chosen))

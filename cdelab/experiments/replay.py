@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def _problem_has_changed(problem: Problem, stored: Cell) -> bool:
 def _algorithm_has_changed(task: Task, stored: Cell) -> bool:
     """Start a stored run again, for a moment. Its record is compared in the order in which it arose."""
 
-    def record(initial: Array, trace: tuple[Array, ...], series: dict[str, Array], *end: float) -> Array:
+    def record(initial: Array, trace: tuple[Any, ...], series: dict[str, Array], *end: float) -> Array:
         rows = [tuple(initial), *zip(*trace, strict=True), *zip(*series.values(), strict=True)]
         return np.array([value for row in (*sorted(rows, key=lambda row: row[0]), end) for value in row])
 

@@ -247,7 +247,7 @@ def _listed(path: Path, name: str, given: Any, kind: type) -> tuple[Any, ...]:
 def _code_version(algorithm: Algorithm, stored: bool) -> str:
     """A hash of all that determines the algorithm's results, but for its parameters' values."""
     inputs, choices = algorithm.inputs, sorted((one.name, list(one.choices)) for one in algorithm.parameters)
-    seen = Fingerprint(not stored, inputs and inputs.path.parent).add(
+    seen = Fingerprint(not stored, inputs.path.parent if inputs else None).add(
         (algorithm.search, choices, list(algorithm.series))
     )
     refresh(seen)  # in a notebook, a value may have changed since Numba compiled it

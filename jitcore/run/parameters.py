@@ -85,7 +85,8 @@ class _Fields(np.record):  # type: ignore[misc]
     def __getattribute__(self, name: str) -> Any:
         if name == "dtype" or name not in (self.dtype.names or ()):
             return super().__getattribute__(name)
-        if len(field := self.dtype.fields[name]) == 2:
+        field: Any = (self.dtype.fields or {})[name]
+        if len(field) == 2:
             return self[name]
         choice = Choice(self[name])
         choice.choices = field[2][1:]

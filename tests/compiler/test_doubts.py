@@ -12,7 +12,13 @@ import cdelab
 import cec2006
 from jitcore.compiler.fingerprint import ROOT, syntax, values
 
-JITTED = "from jitcore import njit\n{}\n@njit\ndef search(run, p):\n    run.evaluate(run.lower)\n    run.report_own_answer({}, 0.0)\n"
+JITTED = """from jitcore import njit
+{}
+@njit
+def search(run, p):
+    run.evaluate(run.lower)
+    run.report_own_answer({}, 0.0)
+"""
 
 
 def answer(file, tmp_path):

@@ -121,7 +121,8 @@ def test_a_problem_in_a_notebook():
 
 def test_prose_and_layout_change_neither_key(tmp_path):
     plain = "@njit\ndef search(run, p):\n    '''One.'''\n    k = 2\n    return run.dim + k\n"
-    dressed = "\n\n@njit\ndef search(run: 'Run', p) -> int:  # why\n    '''Two.'''\n    k: int = 2\n    return (run.dim + k)\n"
+    dressed = "\n\n@njit\ndef search(run: 'Run', p) -> int:  # why\n"
+    dressed += "    '''Two.'''\n    k: int = 2\n    return (run.dim + k)\n"
     found = set()
     for text in (plain, dressed):
         (tmp_path / "de.py").write_text(TOP + text)

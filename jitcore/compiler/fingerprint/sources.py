@@ -29,6 +29,8 @@ WITHOUT_EFFECT = (
     "jitcore/compiler/cache.py",  # the options that it gives a function count with that function
     "jitcore/suites/instances.py",  # the data that it gives count with their problem
 )
+_STANDARD = sysconfig.get_path("stdlib"), os.path.dirname(ast.__file__), os.path.join(sys.base_exec_prefix, "DLLs")
+STANDARD_FOLDERS = tuple(os.path.join(name, "") for folder in _STANDARD for name in (folder, os.path.realpath(folder)))
 INSTALLED = re.compile(r"[/\\](site|dist)-packages([/\\]|$)")
 # These describe an algorithm. What they decide, such as a parameter's value, counts by that value.
 DESCRIPTIONS = ("PARAMETERS", "RETIRED", "TITLE", "VARIANTS")
@@ -151,7 +153,7 @@ def origin(file: str) -> Literal["shared", "library", "user"]:
         return "shared"
     if package in OWN_PACKAGES:
         return "user"
-    is_standard = file.startswith(("<frozen ", *_standard_folders())) or _real(file).startswith(_standard_folders())
+    is_standard = file.startswith(("<frozen ", *STANDARD_FOLDERS)) or _real(file).startswith(STANDARD_FOLDERS)
     return "library" if is_standard or INSTALLED.search(file) or INSTALLED.search(_real(file)) else "user"
 
 
@@ -169,12 +171,6 @@ def _within_root(file: str) -> str:
     """The file's path from ROOT, or nothing if it lies elsewhere."""
     real, root = _real(file), os.path.join(ROOT, "")
     return real[len(root) :].replace(os.sep, "/") if real.startswith(root) else ""
-
-
-@cache
-def _standard_folders() -> tuple[str, ...]:
-    standard = [sysconfig.get_path("stdlib"), os.path.dirname(ast.__file__), os.path.join(sys.base_exec_prefix, "DLLs")]
-    return tuple(os.path.join(name, "") for folder in standard for name in (folder, os.path.realpath(folder)))
 
 
 def _imported_files(tree: ast.Module, path: Path) -> Iterator[Path]:

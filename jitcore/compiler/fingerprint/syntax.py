@@ -46,7 +46,7 @@ def tree_digest(tree: object) -> str:
             filled = {name: value for name, value in values.items() if value or value is False}
             words.append(f"({kind.__name__} {' '.join(filled)}")
             waiting += filled.values()
-            if kind is ast.ClassDef:  # here annotations are code: they declare the fields of a dataclass or a jitclass
+            if isinstance(node, ast.ClassDef):  # here annotations are code: a dataclass or a jitclass reads them
                 waiting.append([line.annotation for line in node.body if isinstance(line, ast.AnnAssign)])
         else:
             words.append(f"'{node}")

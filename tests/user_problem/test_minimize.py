@@ -31,7 +31,7 @@ def run(fun=sphere, bounds=BOX, *args, **options):
 
 
 def test_the_guide(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[1] / "docs" / "minimize.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "minimize.md").read_text(encoding="utf-8")
     code, names = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {}
     monkeypatch.chdir(tmp_path)
     exec(code, names)

@@ -10,7 +10,7 @@ import scipy.stats
 from cdelab.analysis import stats
 from jitcore.errors import InputError
 
-PUBLISHED = Path(__file__).parents[1] / "cdelab/papers/published/cec2017_tables.csv"
+PUBLISHED = Path(__file__).parents[2] / "cdelab/papers/published/cec2017_tables.csv"
 AGA_LINE_UP = ["aga-pps", "lshade44-ide", "lshade44", "ude"]
 
 

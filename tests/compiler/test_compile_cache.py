@@ -10,7 +10,7 @@ import pytest
 
 from jitcore.compiler import fingerprint
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 MAIN = """
 from pathlib import Path
 from helper import scaled

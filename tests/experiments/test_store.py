@@ -15,7 +15,7 @@ import cdelab
 from cdelab.experiments import store
 from cdelab.experiments.results import Case
 
-FORMAT_1 = Path(__file__).parent / "data" / "store_format_1.sqlite"  # never remake it: every release must open it
+FORMAT_1 = Path(__file__).parents[1] / "data" / "store_format_1.sqlite"  # never remake it: every release must open it
 SMALL = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--max-evals", 500, "--instance", 0, "--out", "out")
 
 

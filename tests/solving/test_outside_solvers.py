@@ -8,7 +8,7 @@ import pytest
 import cdelab
 import cec2006
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture(params=["scipy_de.py", "pymoo_isres.py"])

@@ -97,7 +97,7 @@ def test_each_rival_gets_its_convention_of_violation(command, monkeypatch, words
 def script(request, monkeypatch):
     """The command with today's run_all.py, and with a user's copy of the first one."""
     if request.param == "released":
-        copy = runpy.run_path(str(Path(__file__).parent / "data" / "first_run_all.py"))
+        copy = runpy.run_path(str(Path(__file__).parents[1] / "data" / "first_run_all.py"))
         monkeypatch.setattr(run_all, "main", copy["main"])
 
 

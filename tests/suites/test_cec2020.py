@@ -14,7 +14,9 @@ from jitcore.errors import InputError
 from jitcore.suites import instances
 
 DATA = Path(os.environ.get("CDELAB_DATA") or "nowhere")
-DESIGNS = np.load(Path(__file__).parent / "data" / "cec2020_vectors_designs.npz")  # outputs of the organisers' program
+DESIGNS = np.load(
+    Path(__file__).parents[1] / "data" / "cec2020_vectors_designs.npz"
+)  # outputs of the organisers' program
 
 
 def sample(problem, n):

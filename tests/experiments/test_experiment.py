@@ -188,7 +188,7 @@ def test_the_examples_in_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for page in ("experiments.md", "store.md"):
-        text = (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8")
+        text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
         examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
         exec("".join(examples[:2]) if page == "experiments.md" else examples[0], names)
     assert names["PROBLEMS"][0].name == "disc"

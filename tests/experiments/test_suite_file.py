@@ -7,7 +7,7 @@ import pytest
 
 import cdelab
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "my_problems.py"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "my_problems.py"
 SUITE = """import cdelab, cec2006
 PROBLEMS = [cdelab.FunctionProblem(sum, [(0, 1)] * dim, name=name) for name, dim in {!r}] + [cec2006.problem(6)]
 """

@@ -15,7 +15,7 @@ import run_all
 from cdelab import terminal
 from cdelab.experiments import settings
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SMALL = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--runs", 1, "--max-evals", 100, "--instance", 0)
 
 

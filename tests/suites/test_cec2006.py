@@ -7,7 +7,7 @@ import pytest
 import cec2006
 from jitcore.errors import InputError
 
-VECTORS = np.load(Path(__file__).parent / "data" / "cec2006_vectors.npz")  # outputs of the organisers' program
+VECTORS = np.load(Path(__file__).parents[1] / "data" / "cec2006_vectors.npz")  # outputs of the organisers' program
 
 
 @pytest.mark.parametrize("name", cec2006.NAMES)

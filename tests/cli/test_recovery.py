@@ -9,7 +9,7 @@ import pytest
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
-RUN_ALL = Path(__file__).parents[1] / "run_all.py"
+RUN_ALL = Path(__file__).parents[2] / "run_all.py"
 RUNS = 60
 FLAGS = ("--algorithms", "lshade44", "--problems", 1, "--dims", 10, "--instance", 0, "--jobs", 1)
 JOB = (*FLAGS, "--runs", RUNS, "--max-evals", 60_000)

@@ -11,7 +11,7 @@ import pytest
 import cec2017
 from cdelab import InputError
 
-PROBE = np.load(Path(__file__).parent / "data" / "cec2017_probe.npz")
+PROBE = np.load(Path(__file__).parents[1] / "data" / "cec2017_probe.npz")
 VECTORS = Path(os.environ.get("CDELAB_DATA", "")) / "cec2017_vectors.npz"
 every_problem = pytest.mark.parametrize("k", range(1, 29))
 

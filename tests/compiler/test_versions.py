@@ -37,8 +37,8 @@ def test_an_edit_of_our_code_renews_what_uses_it(file, changed, monkeypatch):
 
 
 def test_hashes_are_those_of_every_other_python():
-    """Python 3.11, 3.13 and 3.14 gave these. A change of them makes users repeat every stored run."""
-    path = Path(__file__).with_name("data") / "many_constructs.py"
-    assert sources.code_version(path) == "edc8d0b6e7c2aa8d61ecbd05"
+    """Python 3.11 and 3.13 gave these, and 3.15 the first. A change of them makes users repeat every stored run."""
+    path = Path(__file__).parents[1] / "data" / "many_constructs.py"
+    assert sources.code_version(path) == "776566349d58569458b2d630"
     seen = Fingerprint().add(user_files.load_module(path).objective)
-    assert (seen.version(), seen.unseen) == ("df5e1f50d254618594e1320e", set())
+    assert (seen.version(), seen.unseen) == ("ca9d5653d3d6abb66e4d514a", set())
