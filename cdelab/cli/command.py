@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cdelab.cli import flags, listing
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 __all__ = ["Settings", "check", "check_size", "main", "read_rivals", "report", "run"]
 
 PAPER_CUTS = ("runs", "dims", "problems")
-PAPER_SETTINGS = ("instance", "seed", "jobs", "scheduler", "out")
+PAPER_SETTINGS = tuple(name for name in flags.ALSO_FLAGS["paper"][1] if name not in PAPER_CUTS)
 
 
 @any_character()
@@ -69,7 +70,8 @@ def _dispatch(defaults: Settings, compare: Callable[[Settings], int], given: dic
         return 0
     if given.pop("download", False):
         return _download(given.get("suite", defaults.suite))
-    paper = given.pop("paper", None)
+    paper, name = given.pop("paper", None), given.pop("command", None)
+    extra = {key: given.pop(key) for key in list(given) if not hasattr(defaults, key)}  # a command's own flags
     settings = _checked(dataclasses.replace(defaults, **given))
     if "rival_violation" in given and not settings.rival:
         raise InputError("--rival-violation describes a rival's files: name those with --rival")
@@ -81,6 +83,8 @@ def _dispatch(defaults: Settings, compare: Callable[[Settings], int], given: dic
 
     if "dims" not in given and not takes_dims(settings.suite):
         settings = dataclasses.replace(settings, dims=None)
+    if name is not None:
+        return import_module(f"cdelab.cli.{name}").main(settings, **extra)
     if settings.debug:
         if "scheduler" in given:
             raise InputError("--debug makes the runs in this process: leave out --scheduler")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import argparse
 import difflib
+import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any, NoReturn
 
 from cdelab.experiments.settings import REPEATABLE, Settings, as_text, flag, program
@@ -32,6 +34,17 @@ SETTING_FLAGS = {
     "scheduler": ("ADDRESS", "send the runs to the Dask cluster at this address"),
     "out": ("DIR", "the folder for the store, tables, figures and report"),
 }
+# Each is a file of this folder, with its help as the docstring, the FLAGS that it takes, `add_arguments` and `main`.
+COMMANDS: dict[str, str] = {}
+# These are flags too. command: (help, the other flags that it takes)
+ALSO_FLAGS = {
+    "paper": (
+        "reproduce aga-pps, slshade-pps, apde-ns, armor or all",
+        ("runs", "dims", "problems", "instance", "seed", "jobs", "scheduler", "out"),
+    ),
+    "list": ("list the algorithms, their parameters and the suites", ("algorithms",)),
+    "download": ("fetch the organisers' data for --suite", ("suite",)),
+}
 DEBUG_HELP = "make the runs uncompiled and one by one, so that print and breakpoint() work; nothing is stored"
 UNSET = {"max_evals": "the suite's budget", "control": "the first", "jobs": "all cores"}
 EXAMPLES = """examples:
@@ -49,33 +62,59 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(defaults: Settings, argv: Sequence[str] | None) -> dict[str, Any]:
-    """The flags that were given, by name, as typed."""
+    """The flags that were given, by name, as typed, and the "command" if there is one."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    name = words.pop(0) if words[:1] and words[0] in (*COMMANDS, *ALSO_FLAGS) else None
     parser = _Parser(
-        prog=program(),
-        description="Compare constrained optimisers, and write tables, figures and a report.\n"
-        "Finished runs are kept under --out, and are not made again.",
-        epilog=EXAMPLES,
+        prog=f"{program()} {name or ''}".strip(),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         argument_default=argparse.SUPPRESS,
         allow_abbrev=False,  # a later flag must not change what an abbreviation means
     )
-    for name, (metavar, text) in SETTING_FLAGS.items():
-        value = getattr(defaults, name)
-        default = UNSET.get(name) if value is None else as_text(value)
-        text += f" (default: {default})".replace("%", "%%") if default else ""
-        parser.add_argument(flag(name), metavar=metavar, help=text, action="append" if name in REPEATABLE else "store")
-    parser.add_argument("--debug", action="store_true", help=DEBUG_HELP)
-    parser.add_argument("--timing", action="store_true", help="measure the competition's T1 and T2, at any cost")
-    instead = parser.add_argument_group("instead of a comparison").add_mutually_exclusive_group()
-    instead.add_argument("--paper", metavar="NAME", help="reproduce aga-pps, slshade-pps, apde-ns, armor or all")
-    instead.add_argument("--list", action="store_true", help="list the algorithms, their parameters and the suites")
-    instead.add_argument("--download", action="store_true", help="fetch the organisers' data for --suite")
+    if name is None:
+        _add_comparison(parser, defaults)
+    elif name in ALSO_FLAGS:
+        parser.description = ALSO_FLAGS[name][0].capitalize()
+        parser.add_argument(name, metavar="NAME") if name == "paper" else parser.set_defaults(**{name: True})
+        _add_settings(parser, defaults, ALSO_FLAGS[name][1])
+    else:
+        module = import_module(f"cdelab.cli.{name}")
+        parser.description = module.__doc__
+        parser.set_defaults(command=name)
+        getattr(module, "add_arguments", id)(parser)
+        _add_settings(parser, defaults, module.FLAGS)
 
-    given, strays = parser.parse_known_args(argv)
+    given, strays = parser.parse_known_args(words)
     if strays:
-        known = [flag(name) for name in (*SETTING_FLAGS, "debug", "timing", "paper", "list", "download", "help")]
+        known = [*parser._option_string_actions, *(() if name else (*COMMANDS, *ALSO_FLAGS))]
         near = difflib.get_close_matches(strays[0].partition("=")[0], known, 1)
         if not strays[0].startswith("-") and not near:
             parser.error(f"unexpected {strays[0]!r}: join a list with commas and no spaces, after its flag")
-        parser.error(f"unknown flag {strays[0]!r}" + (f"; did you mean {near[0]}?" if near else ""))
+        kind = "flag" if strays[0].startswith("-") or near[0].startswith("-") else "command"
+        parser.error(f"unknown {kind} {strays[0]!r}" + (f"; did you mean {near[0]}?" if near else ""))
     return vars(given)
+
+
+def _add_settings(parser: argparse.ArgumentParser, defaults: Settings, names: Sequence[str]) -> None:
+    for name in names:
+        (metavar, text), value = SETTING_FLAGS[name], getattr(defaults, name)
+        default = UNSET.get(name) if value is None else as_text(value)
+        text += f" (default: {default})".replace("%", "%%") if default else ""
+        parser.add_argument(flag(name), metavar=metavar, help=text, action="append" if name in REPEATABLE else "store")
+
+
+def _add_comparison(parser: argparse.ArgumentParser, defaults: Settings) -> None:
+    parser.description = (
+        "Compare constrained optimisers, and write tables, figures and a report.\n"
+        "Finished runs are kept under --out, and are not made again."
+    )
+    commands = COMMANDS | {name: text for name, (text, _) in ALSO_FLAGS.items()}
+    listed = "\n".join(f"  {name:<10}{text}" for name, text in commands.items())
+    parser.epilog = f"commands, each with its own --help, as in %(prog)s paper --help:\n{listed}\n\n{EXAMPLES}"
+    _add_settings(parser, defaults, list(SETTING_FLAGS))
+    parser.add_argument("--debug", action="store_true", help=DEBUG_HELP)
+    parser.add_argument("--timing", action="store_true", help="measure the competition's T1 and T2, at any cost")
+    instead = parser.add_argument_group("instead of a comparison").add_mutually_exclusive_group()
+    instead.add_argument("--paper", metavar="NAME", help="the same as the command paper")
+    for name in ("list", "download"):
+        instead.add_argument(flag(name), action="store_true", help=f"the same as the command {name}")

@@ -37,6 +37,11 @@ class Settings:
     timing: bool = False
 
 
+def arguments(settings: Settings, names: Sequence[str]) -> dict[str, Any]:
+    """These settings, as the keywords of `run_experiment`."""
+    return {"sweeps" if name == "set" else name: getattr(settings, name) for name in names}
+
+
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
