@@ -69,5 +69,6 @@ def search(run: Run, p: Settings) -> None:
             if succeeds(f_trial[i], v_trial[i], f[i], v[i]):
                 copy_row(X, i, U, i)
                 f[i], v[i] = f_trial[i], v_trial[i]
+        run.log_population(X, v)
         if run.log_is_due():
             run.log(np.sum(v == 0) / N)

@@ -62,6 +62,7 @@ POINTS = Kind(
     "a float64 array of shape (n, D), or (D,) for one point",
     lambda k: isinstance(k, types.Array) and k.dtype == types.float64 and k.ndim in (1, 2),
 )
+ROWS = Kind("a float64 array of shape (n, D)", lambda k: POINTS.fits(k) and k.ndim == 2)
 OPTIONS = Kind(
     "a whole number or an array",
     lambda k: _is_whole(k) or _is_numbers(k) or (isinstance(k, types.UniTuple | types.List) and _is_number(k.dtype)),

@@ -20,7 +20,7 @@ from jitcore.run.rng import seeded
 from jitcore.run.state import Run, RunIsOver
 from jitcore.run.surroundings import surrounded
 
-SERIES_ROWS = 200
+SERIES_ROWS, POPULATION_ROWS = 200, 200
 
 
 class Trace(NamedTuple):
@@ -38,6 +38,10 @@ class EvaluatedBatch(NamedTuple):
     f: Array
     violation: Array  # the mean over the constraints
     c: Array  # every g, then every h
+    outside: int = 0  # how many of them were clipped to the box
+    population: Array | None = (
+        None  # rows of x and v, as last given to `run.log_population`; valid until the next batch
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +117,7 @@ class Driver:
             series_step=-(-max_evals // SERIES_ROWS),
             target=math.nan if target is None else target,
             after_batch=0 if observer is None else id(self._after_batch),
+            population=np.empty((POPULATION_ROWS * (observer is not None), dim + 1)),
             starts=padded_copy(np.reshape(() if start is None else start, (-1, dim))),
         )
         self.run = Run(
@@ -153,7 +158,8 @@ class Driver:
 
     def latest_batch(self) -> EvaluatedBatch:
         """For an observer: the points that have just been paid for."""
-        return EvaluatedBatch(*copy_latest(self.record))
+        record, rows = self.record, self.record.population_rows
+        return EvaluatedBatch(*copy_latest(record), record.outside, record.population[:rows] if rows else None)
 
     def result(self) -> Result:
         record = self.record

@@ -64,6 +64,9 @@ class Record(Struct):
     before_first_batch: int  # these two are ids of Python functions, or 0
     after_batch: int
     latest: Population  # the batch that they are called for
+    outside: int  # these three are kept only for an observer: the points of that batch that had left the box,
+    population: Matrix  # and a sample of the algorithm's population, in rows of x and v
+    population_rows: int
 
 
 @inlined

@@ -9,12 +9,13 @@ from jitcore.compiler.cache import inlined, njit
 from jitcore.compiler.calls import call_kernel, call_python, separately
 from jitcore.compiler.hints import blocks, steps
 from jitcore.compiler.lanes import WIDTH, floor, lane_numbers, load, maximum, minimum, store, to_bits, to_mask, where
-from jitcore.compiler.methods import EACH_A_NUMBER, NUMBER, POINTS, WHOLE, as_floats, method, writable
+from jitcore.compiler.methods import EACH_A_NUMBER, KEYS, NUMBER, POINTS, ROWS, WHOLE, as_floats, method, writable
 from jitcore.compiler.structs import (
     Arena,
     Floats,
     Integers,
     Matrix,
+    Strided,
     Struct,
     allocate,
     as_vector,
@@ -98,6 +99,12 @@ class Run(Struct):
         """Whether `log` would keep a row now, for numbers that are costly to work out."""
         return row_is_due(self._record)
 
+    @method("run", X=ROWS, v=KEYS)
+    def log_population(self, X: Any, v: Any) -> None:
+        """Hand the population and its violations over to `explain`. In any other run this does nothing."""
+        if self._record.after_batch:
+            _sample_population(self._record, writable(X), np.asarray(v, np.float64))
+
     @method("run", f=NUMBER, mean_violation=NUMBER)
     def report_own_answer(self, f: float, mean_violation: float) -> None:
         """For a paper whose answer is not the best point evaluated. The run records both."""
@@ -152,9 +159,32 @@ def _evaluate_rows(run: Run, X: Matrix, measure: int) -> int:
     if len(X) >= len(record.batch.f):
         record.batch = new_population(run, max(len(X) + 1, 2 * len(record.batch.f)))
     _place_starts(record, X)
+    if record.after_batch:
+        _count_outside(record, X)
     _clip_and_copy(record, X, record.batch)
     _pay_for(run, record.batch, measure)
     return record.batch.size
+
+
+@separately
+def _count_outside(record: Record, X: Matrix) -> None:
+    record.outside = 0
+    for i in steps(min(len(X), _affordable(record))):
+        is_inside = True
+        for j in steps(X.shape[1]):
+            is_inside &= record.lower[j] <= X[i, j] <= record.upper[j]
+        record.outside += not is_inside
+
+
+@separately
+def _sample_population(record: Record, X: Matrix, v: Strided) -> None:
+    if X.shape != (len(v), len(record.lower)):
+        raise ValueError("run.log_population: give X of shape (n, D) and v of length n")
+    rows = record.population_rows = min(len(X), len(record.population))
+    for i in steps(rows):
+        for j in steps(X.shape[1]):
+            record.population[i, j] = X[i * len(X) // rows, j]
+        record.population[i, X.shape[1]] = v[i * len(X) // rows]
 
 
 @inlined
