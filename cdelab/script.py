@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -68,6 +69,8 @@ def run_experiment(
         from cdelab.papers.published.quoting import read_published
 
         quoted = read_published(published, experiment.cases)
+        for account in dict.fromkeys(column.account for column in quoted if column.account):
+            print(account, file=sys.stderr)
     warm_up = partial(drawing.start, jobs) if report else None
     results = experiment.run(jobs, scheduler, progress, debug=debug, before_runs=warm_up)
     print_failures(results.failures)

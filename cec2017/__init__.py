@@ -17,7 +17,7 @@ from jitcore.suites.instances import MAX_DIM, OfficialData, random_matrix
 
 from .problems import FORMULAS
 
-__all__ = ["DIMS", "FACTS", "NAMES", "download", "problem"]
+__all__ = ["DIMS", "FACTS", "NAMES", "download", "least_f", "problem"]
 
 NAMES = tuple(f"C{k:02}" for k in range(1, 29))
 DIMS = (10, 30, 50, 100)
@@ -80,6 +80,23 @@ def problem(k: int | str, dim: int = 30, instance: str | int = "auto") -> SuiteP
         shift=shift,
         matrices=matrices,
     )
+
+
+def least_f(k: int | str, dim: int = 30, instance: str | int = "official") -> float:
+    """A value that f cannot go below anywhere in the box, feasible or not. It is tight on C07 to C11."""
+    k = problem_number(k, NAMES, "cec2017")
+    if k not in range(7, 12):
+        return -2.0 * dim if k in (19, 28) else 0.0
+    try:
+        given = problem(k, dim, instance)
+        lowest, highest = np.array([given.lower, given.upper]) - np.asarray(given.shift)
+    except InputError:  # without the official files, allow for any shift
+        highest = np.full(dim, _HALF_WIDTHS.get(k, 100) + _SHIFT_RANGES[k])
+        lowest = -highest
+    if k == 7:
+        y = np.linspace(lowest, highest, 20_001)
+        return float((y * np.sin(y)).min(axis=0).sum()) - 1e-3 * dim  # the grid misses each minimum by less
+    return float(lowest.sum() if k == 11 else lowest.max())
 
 
 def download() -> Path:

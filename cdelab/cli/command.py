@@ -75,6 +75,8 @@ def _dispatch(defaults: Settings, compare: Callable[[Settings], int], given: dic
     settings = _checked(dataclasses.replace(defaults, **given))
     if "rival_violation" in given and not settings.rival:
         raise InputError("--rival-violation describes a rival's files: name those with --rival")
+    if settings.export_violation not in ("mean", "sum"):
+        raise InputError(f"--export-violation must be mean or sum, not {settings.export_violation!r}")
     if paper is not None:
         return _reproduce(paper, settings, given)
 
@@ -231,6 +233,8 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
     values = {name: value for name, value in vars(settings).items() if name not in ("jobs", "scheduler", "debug")}
     if not settings.timing:
         del values["timing"]
+    if settings.export_violation == "mean":
+        del values["export_violation"]
     if not rivals:
         del values["rival_violation"]
     if is_suite_file(settings.suite):
@@ -248,6 +252,7 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
         shown = {name: text for name, text in shown.items() if text}
         published = _read_published(settings, results.cases)
         choices: dict[str, Any] = {"control": settings.control, "published": published, "jobs": settings.jobs}
+        choices["export_violation"] = settings.export_violation
         print(write_report(results, folder, shown, command(values), timing=settings.timing, **choices))
         print(
             f"\nOpen {folder / 'report.html'}. Beside it are runs.csv, paper.tex, tables{os.sep} and figures{os.sep}."

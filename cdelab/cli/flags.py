@@ -23,13 +23,14 @@ SETTING_FLAGS = {
     "instance": ("WHICH", "official, a number for a generated instance, or auto: official if present, else 0"),
     "seed": ("S", "the seed from which each run's own follows"),
     "control": ("NAME", "the column against which the tables test every other"),
-    "published": ("FILE.csv", "quote a paper's means, from a file or a table such as aga-pps:1; may be repeated"),
+    "published": ("FILE", "quote a paper's means, from a file or a table such as aga-pps:1; may be repeated"),
     "rival": ("ZIP_OR_DIR", "add another entrant's competition files to the comparison; may be repeated"),
     "rival_violation": (
         "HOW",
         "whether the rivals' files give the mean or the sum of the constraints' violations: mean, sum, or auto to "
         "tell from the files; one word for all, or one for each --rival",
     ),
+    "export_violation": ("HOW", "whether our CEC2026 files give the mean or the sum of the constraints' violations"),
     "jobs": ("N", "cores for running, compiling and drawing"),
     "scheduler": ("ADDRESS", "send the runs to the Dask cluster at this address"),
     "out": ("DIR", "the folder for the store, tables, figures and report"),

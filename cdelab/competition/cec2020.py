@@ -64,7 +64,7 @@ def result_file(cell: Cell, case: Case, kind: str) -> str:
 def about(entrant: str, cases: Iterable[Case]) -> str:
     """What `read_rival` needs to know of our own files, and the format cannot say."""
     budgets = {case.problem: case.max_evals for case in cases}
-    return json.dumps({"written_by": "cdelab", "name": entrant, "max_evals": budgets}) + "\n"
+    return json.dumps({"written_by": "cdelab", "name": entrant, "max_evals": budgets, "violation": "mean"}) + "\n"
 
 
 @cache

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdelab.competition.conventions import TELLING, ParsedEntry, shown_by
+from cdelab.competition.conventions import TELLING, ParsedEntry, below_the_box, shown_by
 from cdelab.competition.entry import EntryFile, EntryMetadata, blamed_on, check_problems
+from cdelab.competition.runs import credit_only_what_was_kept
 from cdelab.competition.text import read_table
 from cdelab.experiments.results import Case, Cell, Traces
 from jitcore.errors import InputError
@@ -20,6 +21,10 @@ SIGNED_SUMS = "RDE26's own program writes the signed sum of the g in place of th
 EXPORT_REMARK = (
     f"its files lack the first sampling point and end in a row of evaluation counts, as RDE26's do. {SIGNED_SUMS}. "
     "Unless that was mended, infeasible runs can look feasible here."
+)
+CURRENT_BEST_REMARK = (
+    "some of its runs get worse at times, so its files log the current best and not the best so far. The last row is "
+    "taken as the result, and a better earlier row is not credited."
 )
 
 
@@ -53,8 +58,15 @@ def read(files: list[EntryFile], cases: list[Case] | None, about: EntryMetadata)
     remarks: set[str] = set()
     for problem in dict.fromkeys(case.problem for case in wanted):
         cells |= _cells(by_problem[problem], [case for case in wanted if case.problem == problem], about.dim, remarks)
-    convention, evidence = ("mean", "") if about.name else _convention(by_problem, cells)
-    return ParsedEntry(_entrant(next(iter(by_problem.values()))[0]), cells, convention, evidence, tuple(remarks))
+    finals = {case: cell.fun[cell.violation == 0] for case, cell in cells.items()}
+    convention, evidence = (about.violation, "") if about.name else _convention(by_problem, cells)
+    return ParsedEntry(
+        _entrant(next(iter(by_problem.values()))[0]),
+        cells,
+        convention,
+        evidence,
+        (*sorted(remarks), *below_the_box(finals)),
+    )
 
 
 def _convention(by_problem: dict[str, list[EntryFile]], cells: dict[Case, Cell]) -> tuple[str, str]:
@@ -84,7 +96,7 @@ def _cells(files: list[EntryFile], cases: list[Case], stated_dim: int, remarks: 
                     continue
                 if case in cells:
                     raise InputError(f"{origin[case]} is for {case.problem} too; give one entrant's files at a time")
-                cells[case], origin[case] = _cell(samples, case), file.name
+                cells[case], origin[case] = _cell(samples, case, remarks), file.name
                 if samples.lacks_first_point(case):
                     remarks.add(EXPORT_REMARK)
             likeliest = layouts[-1] if len(layouts[-1].values) > 200 else layouts[0]  # nobody submits 100 runs
@@ -95,12 +107,17 @@ def _cells(files: list[EntryFile], cases: list[Case], stated_dim: int, remarks: 
 
 
 def _by_problem(files: list[EntryFile]) -> dict[str, list[EntryFile]]:
-    texts = [file for file in files if file.is_text]
-    named, without_sides = _numbered(texts), _numbered([f for f in texts if not SIDE_FILE.search(f.path.stem)])
-    if not named:
+    """The text files, or the MATLAB files if they cover more problems."""
+    found = []
+    for kind in ([file for file in files if file.is_text], [file for file in files if file.is_matlab]):
+        named, without_sides = _numbered(kind), _numbered([f for f in kind if not SIDE_FILE.search(f.path.stem)])
+        found.append(without_sides if without_sides.keys() >= named.keys() else named)  # X_F_7.txt may be all there is
+    if not any(found):
         seen = f"found {files[0].name}" if files else "it is empty"
-        raise InputError(f"no text file names a problem, as NAME_CEC26_CSOP_F1.txt does ({seen})")
-    return without_sides if without_sides.keys() >= named.keys() else named  # X_F_7.txt may be all there is
+        raise InputError(f"no text or .mat file names a problem, as NAME_CEC26_CSOP_F1.txt does ({seen})")
+    texts, matlab = found
+    is_instance = any(re.fullmatch(r"Function\d+", file.path.stem) for group in matlab.values() for file in group)
+    return matlab if not texts or (len(matlab) > len(texts) and not is_instance) else texts
 
 
 def _numbered(files: list[EntryFile]) -> dict[str, list[EntryFile]]:
@@ -197,7 +214,7 @@ def _mismatch(samples: SampleTable, case: Case, assumed_dim: int) -> str:
     return f"{theirs}, and {ours}; if the file is complete, use --dims {dim} --max-evals {evals[-1]:.0f}"
 
 
-def _cell(samples: SampleTable, case: Case) -> Cell:
+def _cell(samples: SampleTable, case: Case, remarks: set[str]) -> Cell:
     evals = _sampling_points(case)
     values, places = samples.values[-len(evals) :], samples.places[-len(evals) :]
     if samples.lacks_first_point(case):  # nothing is known of the first point, so nothing is credited there
@@ -215,8 +232,10 @@ def _cell(samples: SampleTable, case: Case) -> Cell:
     refuse(np.isnan(violation), "the violation is missing")
     refuse((violation == 0) & np.isnan(fun), "the violation is 0 but f is missing")
     refuse(np.all((fun == 0) & (violation > 0), axis=1, keepdims=True), "f and the violation look swapped")
-    fun = np.where(violation == 0, fun, np.nan)
-    for name, values in (("the violation", violation), ("f", fun)):
-        before = np.column_stack([values[:, 0], values[:, :-1]])
-        refuse(values > before + 1e-12 * np.abs(before), f"{name} rises")
+    rises = violation > np.column_stack([violation[:, 0], violation[:, :-1]])
+    if np.all(fun[:, 1:] <= fun[:, :-1]) and np.all(fun >= 0) and np.all(violation[:, -1] > 0):
+        refuse(rises, "the second number rises and the first never does, so f and the violation look swapped")
+    fun, violation = np.where(violation == 0, fun, np.nan), violation.copy()
+    if credit_only_what_was_kept(fun, violation):
+        remarks.add(CURRENT_BEST_REMARK)
     return Cell.from_arrays(fun[:, -1], violation[:, -1], traces=Traces(evals, fun, violation))

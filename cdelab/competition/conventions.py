@@ -1,11 +1,13 @@
-"""Some entrants report the sum of the constraints' violations, where the rules ask for the mean."""
+"""What an entry's numbers show of its program: whether violations are means or sums, and whether it left the box."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from cdelab import bundled
 from cdelab.experiments.results import Case, Cell, Traces
 
 CHOICES = ("auto", "mean", "sum")
@@ -42,6 +44,18 @@ def shown_by(case: Case, violation: np.ndarray) -> str:
     if np.any((violation > 0) & (violation < case.dim - 1.001)):
         return "mean"
     return "sum" if np.mean(np.abs(np.abs(violation - case.dim) - 1) < 0.001) > 0.5 else ""
+
+
+def below_the_box(values: Mapping[Case, np.ndarray]) -> list[str]:
+    """A remark on those of these values of f that no point of their problem's box can have, if there are any."""
+    found = []
+    for case, fun in values.items():
+        if case.facts.competition == "CEC2026" and np.min(fun, initial=0) < -1e-6:
+            least = bundled.cec2017.least_f(case.problem, case.dim, case.instance)
+            if fun.min() < least - 1e-6:
+                found.append(f"{case.problem} ({fun.min():.5g}, where the least is {least:.5g})")
+    cause = "Its program may have left the box, or have had another form of the problem."
+    return [f"its f lies below what the box allows on {', '.join(found)}. {cause}"] if found else []
 
 
 def as_means(reading: ParsedEntry, stated: str) -> dict[Case, Cell]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from jitcore.errors import InputError
 
 ABOUT = "about.json"  # beside our own files: what the competition's format cannot express
+CONVENTIONS = ("mean", "sum")  # of the constraints' violations
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", "")
 
 
@@ -28,6 +29,10 @@ class EntryFile(NamedTuple):
     def is_text(self) -> bool:
         return self.path.suffix.lower() in TEXT_SUFFIXES
 
+    @property
+    def is_matlab(self) -> bool:
+        return self.path.suffix.lower() == ".mat"
+
 
 class EntryMetadata(NamedTuple):
     """What our own folders say of themselves. Other people's entries have the defaults."""
@@ -36,6 +41,7 @@ class EntryMetadata(NamedTuple):
     instance: str = "official"
     dim: int = 0
     max_evals: dict[str, int] | None = None  # by problem
+    violation: str = ""  # "mean" or "sum"
 
 
 @contextmanager
@@ -46,6 +52,8 @@ def opened(source: Path) -> Iterator[list[EntryFile]]:
         return [f for f in files if not f.name.endswith("/") and not f.path.name.startswith((".", "~$"))]
 
     try:
+        if source.suffix.lower() in (".xlsx", ".xls"):
+            raise InputError("a workbook has no record of the runs' progress; give its final results with --published")
         if source.is_file() and (source.suffix.lower() == ".zip" or zipfile.is_zipfile(source)):
             with zipfile.ZipFile(source) as archive:
                 yield visible(EntryFile(i.filename, i.file_size, partial(archive.read, i)) for i in archive.infolist())
@@ -76,9 +84,12 @@ def read_about(files: list[EntryFile]) -> EntryMetadata:
         about = json.loads(found[0].read()) if found else {}
         if not isinstance(about, dict) or about.get("written_by") != "cdelab":
             return EntryMetadata()
+        ours = EntryMetadata(
+            str(about["name"]), violation=CONVENTIONS[CONVENTIONS.index(about.get("violation", "mean"))]
+        )
         if "max_evals" in about:
-            return EntryMetadata(str(about["name"]), max_evals={k: int(n) for k, n in dict(about["max_evals"]).items()})
-        return EntryMetadata(str(about["name"]), str(about["instance"]), int(about["dim"]))
+            return ours._replace(max_evals={k: int(n) for k, n in dict(about["max_evals"]).items()})
+        return ours._replace(instance=str(about["instance"]), dim=int(about["dim"]))
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{found[0].name} is damaged; restore or delete it") from None
 

@@ -14,6 +14,23 @@ def comparable_violation(fun: ArrayLike, violation: ArrayLike) -> np.ndarray:
     return np.where(np.isnan(v) | ((v == 0) & np.isnan(f)), np.inf, v)
 
 
+def credit_only_what_was_kept(fun: np.ndarray, violation: np.ndarray) -> bool:
+    """Make (runs, samples) of the current best into a best so far, in place, and return whether anything changed.
+
+    The last sample is the run's result, so a sample that is better than the next takes the next one's values.
+    """
+
+    def is_lost(now: int | slice, then: int | slice) -> np.ndarray:
+        same = violation[:, now] == violation[:, then]
+        return (violation[:, now] < violation[:, then]) | (same & (fun[:, now] < fun[:, then]))
+
+    samples = np.flatnonzero(is_lost(slice(None, -1), slice(1, None)).any(axis=0))
+    for t in range(samples.max(initial=-1), -1, -1):
+        lost = is_lost(t, t + 1)
+        fun[lost, t], violation[lost, t] = fun[lost, t + 1], violation[lost, t + 1]
+    return len(samples) > 0
+
+
 def full_traces(cell: Cell, end: int) -> Traces:
     """A cell's traces, closed by its final results if the budget `end` is not a sampling point."""
     return _closed(cell.traces(), cell.fun, cell.violation, end)

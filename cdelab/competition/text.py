@@ -1,6 +1,8 @@
-"""A table of numbers from a text file, in any of the encodings and spellings that people's programs write."""
+"""A table of numbers from a MATLAB file, or from text in any encoding and spelling that people's programs write."""
 
 import codecs
+import io
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -18,6 +20,9 @@ def read_table(file: EntryFile) -> tuple[np.ndarray, list[int]]:
     """A file's numbers, and the line that each row stands on."""
     if file.size > MAX_FILE_BYTES:
         raise InputError(f"it is larger than {MAX_FILE_BYTES // 10**6} MB, the limit for one problem's results")
+    if file.is_matlab:
+        matrix = _matrix(file.read())
+        return matrix, list(range(1, len(matrix) + 1))
     rows: list[list[float]] = []
     lines: list[int] = []
     for line, fields in _split(decode(file.read())):
@@ -40,6 +45,24 @@ def read_table(file: EntryFile) -> tuple[np.ndarray, list[int]]:
         if len(row) != width:
             raise InputError(f"line {line} has {len(row)} values and most lines have {width}; is the file complete?")
     return np.array(rows), lines
+
+
+def _matrix(data: bytes) -> np.ndarray:
+    """The one matrix of a MATLAB file. Scalars, vectors and text beside it are passed over."""
+    from scipy.io import loadmat, whosmat
+
+    try:
+        shapes = {name: shape for name, shape, _ in whosmat(io.BytesIO(data)) if len(shape) == 2 and min(shape) > 1}
+        is_one = len(shapes) == 1 and 8 * math.prod(*shapes.values()) <= MAX_FILE_BYTES
+        matrix = loadmat(io.BytesIO(data), variable_names=list(shapes))[min(shapes)] if is_one else None
+    except Exception as error:  # SciPy raises many kinds for a damaged file, and cannot read version 7.3
+        raise InputError(f"cannot read it ({str(error)[:80]}); in MATLAB, save it again with -v7") from None
+    if not isinstance(matrix, np.ndarray) or matrix.dtype.kind not in "fiu":
+        found = ", ".join(f"{name} ({rows} by {columns})" for name, (rows, columns) in shapes.items()) or "no matrix"
+        raise InputError(
+            f"it holds {found}; save just one matrix of real numbers, of up to {MAX_FILE_BYTES // 10**6} MB"
+        )
+    return matrix.astype(float)
 
 
 def decode(data: bytes) -> str:

@@ -35,6 +35,7 @@ class Settings:
     rival_violation: str | Sequence[str] = "auto"
     debug: bool = False
     timing: bool = False
+    export_violation: str = "mean"
 
 
 def arguments(settings: Settings, names: Sequence[str]) -> dict[str, Any]:

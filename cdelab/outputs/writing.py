@@ -16,7 +16,7 @@ from cdelab.competition import cec2026 as competition
 from cdelab.competition import rivals, runs
 from cdelab.experiments import suites
 from cdelab.experiments.results import Results
-from cdelab.outputs import cec2020_tables, result_tables
+from cdelab.outputs import cec2017_tables, cec2020_tables, result_tables
 from cdelab.outputs.output_folder import OutputFolder, file_stem, file_stems, source_key
 from cdelab.outputs.report import Report
 from cdelab.outputs.result_figures import Figures
@@ -40,6 +40,7 @@ def write_outputs(
     published: Sequence[Quoted] = (),
     jobs: int | None = None,
     timing: bool = False,
+    export_violation: str = "mean",
 ) -> str:
     """Write everything under `out`, and return the ranking as text.
 
@@ -47,6 +48,7 @@ def write_outputs(
     `settings`, `command` and `notes` are shown in the report. The other columns are tested against `control`, by
     default the first. `published` holds columns to quote. Figures are drawn on `jobs` cores, by default on all.
     `timing` asks for the competitions' T1 and T2 also where they cost more than a tenth of the experiment.
+    `export_violation` says whether CEC2026's files hold the "mean" or the "sum" of the constraints' violations.
     """
     compared = comparisons(results, control, published)
     ranked = [c for c in compared if c.complete]
@@ -55,6 +57,7 @@ def write_outputs(
         rankings.insert(0, result_tables.overall_ranking(ranked))
     rankings += [result_tables.ranking_with_quoted(c) for c in ranked if c.quoted and len(c.all_ranks)]
     warnings = [
+        *dict.fromkeys(column.account for column in published if column.account),
         *(text for c in compared for text in c.warnings()),
         *dict.fromkeys(t for c in compared for t in c.caveats),
     ]
@@ -70,6 +73,8 @@ def write_outputs(
             galleries = [gallery for c in compared for gallery in _order_figures(c, Figures(c, folder, styles))]
 
             headline, details = cec2020_tables.write(results, folder)
+            places, behind_places = cec2017_tables.leaderboards(results)
+            headline, details = headline + places, details + behind_places
             for text in results.notes:
                 report.paragraph(text, warning=True)
             report.section("Ranking")
@@ -81,7 +86,7 @@ def write_outputs(
             for c, (timings, _) in zip(compared, timed, strict=True):
                 for table in _tables(c, timings):
                     report.table(table, folder.table(table), folded=len(compared) > 1 or table.name.endswith(DETAILS))
-                _write_competition_files(c, results, folder)
+                _write_competition_files(c, results, folder, export_violation)
                 if _entrants(c, results) and not timings:
                     report.paragraph(f"{c.scope}: a small experiment has its T1 and T2 measured only with --timing.")
             for table in details:
@@ -102,7 +107,7 @@ def write_outputs(
         folder.text("report.html", report.html())
 
     guide = ["The order is by CEC2017 score, where lower is better. A higher CEC2026 score is better."] * bool(rankings)
-    first = [table.text() + (f"\n{table.note}" if table.name == "cec2020_places" else "") for table in headline]
+    first = [table.text() + (f"\n{table.note}" if table.name.endswith("_places") else "") for table in headline]
     return "\n\n".join([*first, *(table.text() for table in rankings), "\n".join(guide + warnings)])
 
 
@@ -141,15 +146,16 @@ def _entrants(c: Comparison, results: Results) -> dict[str, str]:
     return file_stems(filter(results.provenance.__contains__, c.columns)) if c.facts.competition else {}
 
 
-def _write_competition_files(c: Comparison, results: Results, folder: OutputFolder) -> None:
+def _write_competition_files(c: Comparison, results: Results, folder: OutputFolder, violation: str) -> None:
     code = source_key(Path(competition.__file__), Path(runs.__file__))
     for column, entrant in _entrants(c, results).items() if c.facts.competition == "CEC2026" else ():
         place = f"competition/{file_stem(c.name)}/{entrant}"
-        folder.text(f"{place}/{rivals.ABOUT}", competition.about(column, c.rows[0].case))
+        folder.text(f"{place}/{rivals.ABOUT}", competition.about(column, c.rows[0].case, violation))
         for row in c.rows:
             if cell := row.cells.get(column):
-                text = partial(competition.result_blocks, cell, row.case)
-                folder.text(f"{place}/{competition.file_name(entrant, row.case)}", text, (cell.key, row.case, code))
+                text = partial(competition.result_blocks, cell, row.case, violation)
+                key = (cell.key, row.case, code, violation)
+                folder.text(f"{place}/{competition.file_name(entrant, row.case)}", text, key)
 
 
 def _timings(c: Comparison, results: Results, folder: OutputFolder, asked: bool) -> tuple[dict[str, Timing], list[str]]:

@@ -16,7 +16,7 @@ _NOT_BUILT_IN = {"epsilon-de": "εDE", "epsilon-deg": "εDEg"}
 
 
 def read_published(sources: str | Path | Iterable[str | Path], cases: Sequence[Case]) -> list[Quoted]:
-    """The columns of each source: a CSV file, a table ("aga-pps:1"), or one algorithm in a table ("aga-pps:1:ude")."""
+    """The columns of each source: a file, a table ("aga-pps:1"), or one algorithm in a table ("aga-pps:1:ude")."""
     tables: dict[str, list[dict[str, str]]] = {}
     for row in (row for file in MEANS_OF_F for row in _read(file)):
         tables.setdefault(f"{row['paper']}:{row['table']}", []).append(row)
@@ -57,5 +57,5 @@ def _shipped(name: str, rows: list[dict[str, str]], cases: Sequence[Case]) -> li
         if any(row["mean"] and row["problem"] == case.problem for row in own for case in fitting):
             lines = list(enumerate([header, *([row[field] for field in header] for row in own)], 1))
             (column,) = read_lines(lines, name, fitting, f"{titles.get(algorithm, algorithm)} {setting}".strip())
-            columns.append(dataclasses.replace(column, max_evals=int(own[0]["max_evals"])))
+            columns.append(dataclasses.replace(column, max_evals=int(own[0]["max_evals"]), account=""))
     return columns
