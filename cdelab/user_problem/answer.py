@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from cdelab.user_problem.constraints import Layout
+from cdelab.user_problem.steering.noise import SURE
 from cdelab.user_problem.steering.search import Search
 from jitcore.errors import nan_notice
 from jitcore.run.driver import Result
@@ -25,6 +26,8 @@ def so_far(search: Search) -> OptimizeResult:
     (x, f, c), history = search.answer(), search.history
     g, h, violation = c[: history.layout.n_ineq].copy(), c[history.layout.n_ineq :].copy(), history.violation()
     largest, success = float(_amounts(g, h).max(initial=0.0)), violation == 0 and f < math.inf
+    measured = search.measurement
+    success &= measured is None or measured.confidence >= SURE
     return OptimizeResult(
         x=x.copy(),
         fun=f,
@@ -38,6 +41,8 @@ def so_far(search: Search) -> OptimizeResult:
         eq_tolerance=history.tolerances.copy(),
         maxcv=largest,
         constr_violation=largest,
+        fun_stderr=measured and measured.fun_stderr,
+        confidence=measured and measured.confidence,
         seed=search.request.seed,
     )
 
@@ -49,6 +54,14 @@ def final(search: Search, ending: str = "") -> OptimizeResult:
     for row, amount in zip(layout.rows, _amounts(result.g, result.h), strict=True):
         missed[row.source][row.place] += amount
     message = f"{_finding(layout, result)} {ending or (search.ending.value if search.ending else '')}"
+    if measured := search.measurement:
+        message += (
+            f" The values are noisy: fun = {result.fun:.6g} +- {result.fun_stderr:.2g}, g and h are means of "
+            f"{measured.repeats} repeats at x, which is feasible with a confidence of "
+            f"{math.floor(1000 * min(measured.confidence, 0.999)) / 10}%."
+        )
+    if len(search.paid):
+        message += f" The method started again from {len(search.paid):,} earlier evaluations."
     if runaways := search.boxes.runaways(result.x):
         message += f" The problem may be unbounded: {_some([f'x[{j}]' for j in runaways])} went very far from x0."
     message = f"{message} {nan_notice(search.nan_points)}".rstrip()
@@ -64,8 +77,10 @@ def final(search: Search, ending: str = "") -> OptimizeResult:
 
 def _finding(layout: Layout, result: OptimizeResult) -> str:
     spent = f"{result.nfev:,} evaluation{'' if result.nfev == 1 else 's'}"
-    if result.nfev == 0:
+    if np.isnan(result.x).any():
         return "No point was evaluated."
+    if result.violation == 0 and result.confidence is not None and not result.success:
+        return f"Found no point in {spent} that is surely feasible."
     if result.violation == 0 and not result.success:
         return f"Found no finite value in {spent}: fun is inf at every feasible point that was tried."
     if result.success:

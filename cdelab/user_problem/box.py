@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cdelab.user_problem.calls import Array
 from jitcore.errors import InputError
-from jitcore.run.problem import Array
 
 MAX_VARIABLES = 1000
 MAX_BOUND = 1e150  # so that squared distances stay finite
@@ -71,7 +71,7 @@ def finite_bounds(bounds: Any, x0: Any, integrality: Any) -> Any:
     """The bounds in the form that a `FunctionProblem` takes, which knows of no starting point."""
     if x0 is None:
         return bounds
-    pairs = np.column_stack(read_bounds(bounds, len(as_start(x0))))
+    pairs = np.column_stack(read_bounds(bounds, as_start(x0).shape[-1]))
     integer = read_integrality(integrality, len(pairs))
     pairs[integer] = np.column_stack([pairs[:, 0].clip(-MAX_INTEGER), pairs[:, 1].clip(None, MAX_INTEGER)])[integer]
     return pairs
@@ -98,19 +98,19 @@ def whole_bounds(lower: Array, upper: Array, integer: NDArray[np.bool_]) -> tupl
 
 def as_start(x0: Any) -> Array:
     start = np.atleast_1d(as_floats("x0", x0, "a number for each variable"))
-    if start.ndim != 1 or len(start) == 0:
-        raise InputError(f"x0 must have shape (D,), a number for each variable, not {start.shape}.")
-    for j in np.flatnonzero(~np.isfinite(start)):
-        raise InputError(f"x0[{j}] is {np.array(x0, dtype=object).ravel()[j]}: give a finite number.")
+    if start.ndim > 2 or start.size == 0:
+        raise InputError(f"x0 must have shape (D,), a number for each variable, or (n, D), not {start.shape}.")
+    for at in np.argwhere(~np.isfinite(start)).tolist():
+        raise InputError(f"x0{at} is {np.array(x0, dtype=object, ndmin=1)[*at]}: give a finite number.")
     return start
 
 
 def read_start(x0: Any, lower: Array, upper: Array) -> Array:
     start = as_start(x0)
-    if start.shape != lower.shape:
+    if start.shape[-1:] != lower.shape:
         raise InputError(f"x0 must have shape {lower.shape}, a number for each pair of bounds, not {start.shape}.")
-    for j in np.flatnonzero(~((lower <= start) & (start <= upper))):
-        raise InputError(f"x0[{j}] is {start[j]}: move it inside its bounds, ({lower[j]}, {upper[j]}).")
+    for at in np.argwhere(~((lower <= start) & (start <= upper))).tolist():
+        raise InputError(f"x0{at} is {start[*at]}: move it inside its bounds, ({lower[at[-1]]}, {upper[at[-1]]}).")
     return start
 
 

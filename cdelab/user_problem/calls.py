@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from jitcore.errors import InputError
 
 Array = NDArray[np.float64]
+Allows = Callable[[Array, Sequence[Array]], NDArray[np.bool_]]  # as `meets_kept`, given its ranges
 OBJECTIVE = "fun"
 IN_COLUMNS = "with vectorized=True, x has shape (D, S), with a point in each column"
 
@@ -79,25 +80,43 @@ def _at_batch(part: str, value: Any, size: int) -> Array:
     raise InputError(f"{IN_COLUMNS}, and {part} must return shape {wanted}; it returned {array.shape} for S = {size}.")
 
 
-def first_values(calls: Sequence[Call], x: Array, vectorized: bool) -> list[Array]:
+def parts_at(call: Call, points: Array, vectorized: bool) -> list[Array]:
+    """Each part's values, with a column for each point. Unless `vectorized`, there is one point."""
+    try:
+        returned = call.function(points.T.copy() if vectorized else points[0].copy(), *call.args)
+    except (IndexError, ValueError) as error:
+        if vectorized and len(points) == 1:
+            error.add_note(f"cdelab: {IN_COLUMNS}. In this call it had shape {points.T.shape}.")
+        raise
+    pairs = zip(call.parts, call.split(returned), strict=True)
+    return [_at_batch(part, v, len(points)) if vectorized else _at_point(part, v)[:, None] for part, v in pairs]
+
+
+def _all_parts(
+    calls: Sequence[Call], points: Array, vectorized: bool, allows: Allows | None, counts: Sequence[int]
+) -> list[Array]:
+    """Where `allows` forbids a point, `fun` is not called, and its parts are infinite. `counts` begins with theirs."""
+    if allows is None:
+        return [values for call in calls for values in parts_at(call, points, vectorized)]
+    others = _all_parts(calls[1:], points, vectorized, None, ())
+    allowed = allows(points, others)
+    found = parts_at(calls[0], points[allowed], vectorized) if allowed.any() else []
+    own = [np.full((count, len(points)), np.inf) for count in [*map(len, found)] or counts[: len(calls[0].parts)]]
+    for whole, values in zip(own, found, strict=False):
+        whole[:, allowed] = values
+    return own + others
+
+
+def first_values(calls: Sequence[Call], x: Array, vectorized: bool, allows: Allows | None = None) -> list[Array]:
     """Each part's values at one point, however many they are."""
-    found = []
-    for call in calls:
-        try:
-            returned = call.function(x[:, None].copy() if vectorized else x.copy(), *call.args)
-        except (IndexError, ValueError) as error:
-            if vectorized:
-                error.add_note(f"cdelab: {IN_COLUMNS}. In this call it had shape ({len(x)}, 1).")
-            raise
-        for part, value in zip(call.parts, call.split(returned), strict=True):
-            found.append(_at_batch(part, value, 1).ravel() if vectorized else _at_point(part, value))
-            if part == OBJECTIVE and len(found[-1]) != 1:
-                if vectorized:
-                    raise InputError(
-                        f"{IN_COLUMNS}, and fun must return shape (S,); it returned {len(found[-1])} values for S = 1. "
-                        "Sum over axis 0, or pass combined=True if it returns the constraints too."
-                    )
-                raise wrong_count(part, len(found[-1]), 1)
+    found = [values.ravel() for values in _all_parts(calls, x[None], vectorized, allows, (1, 0, 0))]
+    if len(found[0]) != 1 and vectorized:
+        raise InputError(
+            f"{IN_COLUMNS}, and fun must return shape (S,); it returned {len(found[0])} values for S = 1. "
+            "Sum over axis 0, or pass combined=True if it returns the constraints too."
+        )
+    if len(found[0]) != 1:
+        raise wrong_count(OBJECTIVE, len(found[0]), 1)
     return found
 
 
@@ -158,7 +177,10 @@ class Batch:
 class Caller:
     """Evaluates batches, once the number of values in each part is known."""
 
-    def __init__(self, calls: Sequence[Call], counts: Sequence[int], vectorized: bool = False) -> None:
+    def __init__(
+        self, calls: Sequence[Call], counts: Sequence[int], vectorized: bool = False, allows: Allows | None = None
+    ) -> None:
+        self.allows, self.parts = allows, [part for call in calls for part in call.parts]
         self.calls, self.counts, self.vectorized, self.width = calls, counts, vectorized, sum(counts)
         self._plan, rest = [], list(counts)
         for call in calls:
@@ -166,12 +188,12 @@ class Caller:
             self._plan.append((call.function, call.args, own == [1], sum(own), _call_writer(call, own)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Caller, (self.calls, self.counts, self.vectorized)
+        return Caller, (self.calls, self.counts, self.vectorized, self.allows)
 
     def fill(self, batch: Batch, size: int, stopped: Any) -> None:
         """Complete the first `size` rows, unless `stopped[0]` is set. Each call gets a copy of x to keep or change."""
-        if self.vectorized:
-            return self._fill_at_once(batch, size, stopped)
+        if self.vectorized or self.allows:
+            return self._fill_by_columns(batch, size, stopped)
         points, flat, done, plan = batch.points, batch.flat, batch.done, self._plan
         i = done[0]
         at = i * self.width
@@ -186,16 +208,12 @@ class Caller:
                 at += count
             done[0] = i = i + 1
 
-    def _fill_at_once(self, batch: Batch, size: int, stopped: Any) -> None:
-        first, at, counts = batch.done[0], 0, iter(self.counts)
-        if stopped[0]:
-            return
-        for call in self.calls:
-            returned = call.function(batch.points[first:size].T.copy(), *call.args)
-            for part, value in zip(call.parts, call.split(returned), strict=True):
-                values, count = _at_batch(part, value, size - first), next(counts)
+    def _fill_by_columns(self, batch: Batch, size: int, stopped: Any) -> None:
+        while (first := batch.done[0]) < size and not stopped[0]:
+            last = size if self.vectorized else first + 1
+            found = _all_parts(self.calls, batch.points[first:last], self.vectorized, self.allows, self.counts)
+            for part, values, count in zip(self.parts, found, self.counts, strict=True):
                 if len(values) != count:
                     raise wrong_count(part, len(values), count)
-                batch.values[first:size, at : at + count] = values.T
-                at += count
-        batch.done[0] = size
+            batch.values[first:last] = np.concatenate(found).T
+            batch.done[0] = last

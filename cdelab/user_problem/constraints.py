@@ -8,11 +8,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cdelab.user_problem.box import as_floats
-from cdelab.user_problem.calls import OBJECTIVE, Call
+from cdelab.user_problem.calls import OBJECTIVE, Array, Call
 from jitcore.errors import InputError, unknown
-from jitcore.run.problem import Array
 
 MAX_CONSTRAINTS = 10_000
 AT_MOST_ZERO, ZERO, AT_LEAST_ZERO = (-math.inf, 0.0), (0.0, 0.0), (0.0, math.inf)
@@ -25,6 +25,7 @@ class Range(NamedTuple):
     low: Any
     high: Any
     matrix: Array | None = None
+    keep: Any = False  # for all values or for each: whether `fun` must not be called where it is out of range
 
 
 def read_functions(
@@ -45,10 +46,10 @@ def read_functions(
             ranges.append(Range(name, *_limits_of_dict(name, constraint)))
         elif hasattr(constraint, "fun") and hasattr(constraint, "lb"):
             calls.append(Call(_callable(f"{name}.fun", constraint.fun), (), (name,)))
-            ranges.append(Range(name, *_limits(name, constraint)))
+            ranges.append(Range(name, *_limits(name, constraint), None, _keep(name, constraint)))
         elif hasattr(constraint, "lb"):
             matrix = _matrix(name, constraint.A, dim) if hasattr(constraint, "A") else np.eye(dim)
-            ranges.append(Range(name, *_limits(name, constraint), matrix))
+            ranges.append(Range(name, *_limits(name, constraint), matrix, _keep(name, constraint)))
             linear_rows += len(matrix)
             _check_count(linear_rows)
             _spread(ranges[-1], len(matrix))
@@ -113,6 +114,26 @@ def _limits(name: str, constraint: Any) -> tuple[Array, Array]:
     return low, high
 
 
+def _keep(name: str, constraint: Any) -> Any:
+    keep = as_floats(f"{name}.keep_feasible", getattr(constraint, "keep_feasible", False), "True or False").ravel() != 0
+    return keep if keep.any() else False
+
+
+def meets_kept(ranges: Sequence[Range], points: Array, parts: Sequence[Array]) -> NDArray[np.bool_]:
+    """Which points meet the constraints with `keep_feasible`. As in SciPy, it has no effect on an equality.
+
+    `parts` holds the values of all calls after `fun`, with a column for each point.
+    """
+    allowed, rest = np.ones(len(points), bool), list(parts)
+    for limits in reversed(ranges):  # those of a combined `fun` come first, and have no values here
+        values: Any = rest.pop().T if limits.matrix is None and rest else None
+        if limits.keep is not False:
+            values = np.array([limits.matrix @ x for x in points]) if values is None else values
+            low, high = np.reshape(_spread(limits, values.shape[1]), (-1, 2)).T
+            allowed &= (((low <= values) & (values <= high)) | (low == high) | ~limits.keep).all(axis=1)
+    return allowed
+
+
 def _matrix(name: str, A: Any, dim: int) -> Array:
     shape = np.shape(A)
     if len(shape) != 2 or shape[1] != dim:
@@ -126,9 +147,11 @@ def _matrix(name: str, A: Any, dim: int) -> Array:
 
 def _spread(limits: Range, count: int) -> list[tuple[float, float]]:
     """(low, high) for each of `count` values."""
-    sizes = {np.size(limits.low), np.size(limits.high)} - {1, count}
+    sizes = {np.size(limits.low), np.size(limits.high), np.size(limits.keep)} - {1, count}
     if sizes:
-        raise InputError(f"{limits.name} has {count} values but {sizes.pop()} in lb or ub: give as many of each.")
+        raise InputError(
+            f"{limits.name} has {count} values but {sizes.pop()} in lb, ub or keep_feasible: give as many of each."
+        )
     return list(zip(*(np.broadcast_to(side, count).tolist() for side in (limits.low, limits.high)), strict=True))
 
 

@@ -21,6 +21,7 @@ from cdelab.user_problem.steering.search import Search
 from jitcore.errors import InputError, nan_notice, whole_number
 
 MAX_WORKERS = 1024
+MANY_WORKERS = 4  # so many would mostly stand idle without `batch`
 
 
 @also_as_a_method
@@ -48,6 +49,8 @@ def minimize(
     tol: float | None = None,
     progress: bool = False,
     workers: int | Callable[..., Any] = 1,
+    batch: int | None = None,
+    known: Any = None,
     **parameters: Any,
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` in a box, under constraints.
@@ -67,13 +70,15 @@ def minimize(
             parameters are further keywords, or else go in the dict `options`.
         max_evals: the most points to evaluate; 20,000 for each variable by default.
         seed, rng: a whole number or a NumPy generator, under either name.
-        x0: the first point to evaluate.
+        x0: the first point to evaluate, or several in rows.
+        known: points that you have evaluated before, as (X, f), (X, f, g) or (X, f, g, h). They cost nothing.
         callback: called once a generation with the result so far. It returns True, or raises StopIteration, to stop.
         time_limit: in seconds, compilation aside.
         target: stop once a feasible point has `fun` this low.
         tol: stop once `fun` no longer improves by this share.
         progress: show a progress bar.
         workers: a number of processes (-1 for all cores), or a function like `map`.
+        batch: how many points can be evaluated at once. Unlike `workers`, it changes the default method's search.
 
     The result holds the best point evaluated: `x`, `fun`, `violation`, `success` (x is feasible and `fun` is not inf),
     `g`, `h`, `nfev`, `message`, `seed` and `trace`. After an exception or Ctrl-C, it is the exception's `result`.
@@ -96,10 +101,17 @@ def minimize(
         x0=x0,
         target=target,
         tol=tol,
+        batch=batch,
+        known=known,
     )
     time_limit = None if time_limit in (None, math.inf) else real_number("time_limit", time_limit, 0)
     listener = None if callback is None else taking_result(callback)
     progress, workers = truth("progress", progress), _workers(workers, problem)
+    hint = ""
+    if workers != 1 and batch is None and "batch" not in (options or ()) and request.settings.get("batch") == 1:
+        hint = "The method asks for few points at a time: to keep the workers busy, give their number as batch."
+        if not callable(workers) and workers >= MANY_WORKERS:
+            warnings.warn(hint, stacklevel=3)
 
     search = Search(problem, request)
     try:
@@ -111,7 +123,9 @@ def minimize(
         raise
     if search.nan_points:
         warnings.warn(nan_notice(search.nan_points), RuntimeWarning, stacklevel=3)
-    return answer.final(search)
+    result = answer.final(search)
+    result.message = f"{result.message} {hint}".rstrip()
+    return result
 
 
 def _problem(fun: Any, definition: dict[str, Any], x0: Any) -> FunctionProblem:

@@ -5,7 +5,7 @@ import math
 import secrets
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from cdelab.solving.solver import checked_budget
 from cdelab.user_problem import box
-from cdelab.user_problem.calls import Caller, first_values
-from cdelab.user_problem.constraints import Layout, read_functions
+from cdelab.user_problem.calls import Allows, Caller, first_values, parts_at
+from cdelab.user_problem.constraints import Layout, meets_kept, read_functions
 from cdelab.user_problem.kernel import FunctionEvaluator
 from jitcore import Problem, StopFlag
 from jitcore.errors import InputError
@@ -27,6 +27,7 @@ from jitcore.run.rng import seeded
 from jitcore.run.state import Run
 
 EVALS_PER_DIM = 20_000  # the budget of the CEC suites, for which the algorithms' defaults were chosen
+MOST_DRAWS = 10_000
 
 
 def real_number(name: str, value: object, low: float = -math.inf) -> float:
@@ -109,7 +110,11 @@ class FunctionProblem(Problem):
 
     @property
     def _calls_python(self) -> bool:  # type: ignore[override]
-        return self._vectorized or not all(is_jitted(call.function) for call in self._calls)
+        return self._vectorized or bool(self._kept) or not all(is_jitted(call.function) for call in self._calls)
+
+    @property
+    def _kept(self) -> Allows | None:
+        return partial(meets_kept, self._ranges) if any(limits.keep is not False for limits in self._ranges) else None
 
     @property
     def _parts(self) -> list[str]:
@@ -126,14 +131,28 @@ class FunctionProblem(Problem):
         if not self._needs_counting:
             return Layout(self._ranges, [1], self.dim)
         x = np.random.default_rng(0).uniform(self.lower, self.upper)  # the centre is often a singular point
-        return self._first_call(box.rounded(np.clip(x, self.lower, self.upper), self.integrality))[0]
+        return self._first_call(self._countable(box.rounded(np.clip(x, self.lower, self.upper), self.integrality)))[0]
+
+    def _countable(self, x: Array) -> Array:
+        """x, or a point near it if `fun` must be called to count its constraints, and `keep_feasible` forbids that."""
+        if self._kept is None or len(self._calls[0].parts) == 1:
+            return x
+        rng, point, size = np.random.default_rng(0), x, np.minimum(self.upper - self.lower, 1e6 * (1 + abs(x)))
+        for _ in range(MOST_DRAWS):
+            parts = [values for call in self._calls[1:] for values in parts_at(call, point[None], self._vectorized)]
+            if self._kept(point[None], parts)[0]:
+                return point
+            reach = size * 10 ** -rng.exponential()
+            point = rng.uniform(np.maximum(x - reach, self.lower), np.minimum(x + reach, self.upper))
+            point = box.rounded(point, self.integrality)
+        raise InputError(f"none of {MOST_DRAWS:,} random points meets the keep_feasible constraints: give such an x0.")
 
     def _first_call(self, x: Array) -> tuple[Layout, Array]:
-        parts = first_values(self._calls, x, self._vectorized)
+        parts = first_values(self._calls, x, self._vectorized, self._kept)
         return Layout(self._ranges, [len(part) for part in parts], self.dim), np.concatenate(parts)
 
     def _caller(self, layout: Layout) -> Caller:
-        return Caller(self._calls, layout.counts, self._vectorized)
+        return Caller(self._calls, layout.counts, self._vectorized, self._kept)
 
     def _compile_calls(self, functions: FunctionEvaluator) -> None:
         if not self._calls_python:
@@ -195,9 +214,8 @@ class ProblemForOneRun(FunctionProblem):
     def __init__(self, problem: FunctionProblem, seed: int, first: Array | None = None) -> None:
         vars(self).update(vars(problem), _first=None)
         if self._needs_counting:
-            x = box.rounded(
-                usual_first_point(self.lower, self.upper, seed) if first is None else first, self.integrality
-            )
+            first = usual_first_point(self.lower, self.upper, seed) if first is None else first
+            x = self._countable(box.rounded(first, self.integrality))
             try:
                 self._layout, values = self._first_call(x)
             except BaseException as error:

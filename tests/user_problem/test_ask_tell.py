@@ -91,7 +91,7 @@ def test_a_file_of_another_search_is_refused_and_left_alone(tmp_path):
         (good, {"bounds": [(0, 1)] * 2}, "bounds = "),
         (b"x,y\n1,2\n", {}, "not a file that AskTell wrote"),
         (good + b'{"x": [1]}\n', {}, "line 7"),
-        (good + b'{"x": [1, 1], "values": [0, 0, 0, 0]}\n', {}, "does not reach"),
+        (good, {"max_evals": 200}, "max_evals = 300, not 200"),
     ]:
         file.write_bytes(content)
         with pytest.raises(InputError, match=words):

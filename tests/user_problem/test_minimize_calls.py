@@ -57,7 +57,7 @@ def test_jitted_functions_give_pythons_result_without_python(method, no_python_i
     no_python_in_the_loop()
     args = arguments()
     assert values(run(JITTED[0], args, ineq=JITTED[1], method=method)) == values(plain) and args[1][0] == 500
-    assert len(registry.load(method).search.signatures) == 1  # no algorithm was compiled again
+    assert len(registry.load(method, stored=False).search.signatures) == 1  # no algorithm was compiled again
 
     with pytest.raises(KeyError, match="mine") as caught:
         run(JITTED[0], arguments(raises_at=100), ineq=JITTED[1], method=method)

@@ -3,6 +3,7 @@
 import inspect
 import os
 import weakref
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,9 +14,10 @@ from scipy.optimize import OptimizeResult
 from cdelab.solving.registry import AlgorithmLike
 from cdelab.user_problem import answer, box
 from cdelab.user_problem.asking.checkpoint import Checkpoint
-from cdelab.user_problem.asking.search_thread import SearchThread, Told, key
+from cdelab.user_problem.asking.search_thread import SearchThread, Told, new_key
 from cdelab.user_problem.constraints import AT_MOST_ZERO, MAX_CONSTRAINTS, ZERO, Layout, Range
 from cdelab.user_problem.problem import FunctionProblem
+from cdelab.user_problem.steering.earlier import read_points, read_values
 from cdelab.user_problem.steering.request import Request, read_request, read_seed
 from cdelab.user_problem.steering.search import Search
 from jitcore.errors import InputError, whole_number
@@ -32,8 +34,9 @@ class AskTell:
         search.result()
 
     `n_ineq` and `n_eq` are the numbers of values g <= 0 and h = 0 at each point. Whatever is told is written to the
-    file `checkpoint`, and a new `AskTell` with the same arguments carries on from there. The object can also be
-    pickled. The other arguments are those of `minimize`, and so is the result for the same seed.
+    file `checkpoint`, and a new `AskTell` with the same arguments carries on from there, also with a larger
+    `max_evals`. The object can also be pickled. The other arguments are those of `minimize`, and so is the result for
+    the same seed.
     """
 
     def __init__(
@@ -53,6 +56,8 @@ class AskTell:
         x0: Any = None,
         target: float | None = None,
         tol: float | None = None,
+        batch: int | None = None,
+        known: Any = None,
         **parameters: Any,
     ) -> None:
         bounds = box.finite_bounds(bounds, x0, integrality)
@@ -74,30 +79,39 @@ class AskTell:
             x0=x0,
             target=target,
             tol=tol,
+            batch=batch,
+            known=known,
         )
+        if request.known is not None:
+            read_values("known: ", len(request.known[0]), layout.counts, *request.known[1:])
         self.__setstate__((problem, layout, request, file and file.path, {}))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        search = self._thread.search
-        return search.problem, self._layout, search.request, self._file and self._file.path, self._thread.told
+        search, path = self._thread.search, self._file and self._file.path
+        return search.problem, self._layout, search.request, path, self._thread.told, len(search.paid)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        problem, self._layout, request, path, told = state
-        search, self._file = Search(problem, request), None if path is None else Checkpoint(path)
+        problem, self._layout, request, path, pickled, *more = state
+        restart_from = more[0] if more else 0
+        told = {(x, 0) if isinstance(x, bytes) else x: values for x, values in pickled.items()}  # as once pickled
+        defaults = request.algorithm.settings()  # another version may have had other parameters
+        request = request._replace(settings={name: request.settings.get(name, defaults[name]) for name in defaults})
+        self._file = None if path is None else Checkpoint(path)
         if self._file:
             saved = self._file.open(_settings(problem, self._layout, request), problem.dim, self._layout.width)
+            restart_from = max(restart_from, self._file.restart["restart_from"])
             if unsaved := {x: values for x, values in told.items() if x not in saved}:
-                self._file.add(unsaved)
-            told = told | saved
-        self._thread = SearchThread(search, self._layout, dict(told))
-        weakref.finalize(self, self._thread.close)
-        self._thread.missing()
-        if strangers := len(told.keys() - self._thread.seen):
-            raise InputError(
-                f"{f'checkpoint {path}' if path else 'the pickled search'} holds {strangers:,} points that the search "
-                "does not reach now. Carry on with the versions of cdelab, SciPy and the method's file that began it, "
-                "or start a new search with its best point as x0."
-            )
+                self._file.add(unsaved, request.max_evals, restart_from)
+            told = saved | unsaved
+        rows = np.array([np.r_[np.frombuffer(x), values] for (x, _), values in told.items()])
+        request = request._replace(max_evals=max(request.max_evals, len(told)))
+        for count in (restart_from, len(told)):  # if the replay misses any point, the method starts from them all
+            self._thread = SearchThread(Search(problem, request, rows[:count] if count else None), self._layout, told)
+            close = weakref.finalize(self, self._thread.close)
+            self._thread.missing()
+            if told.keys() <= self._thread.seen:
+                break
+            close()
 
     @property
     def done(self) -> bool:
@@ -105,36 +119,33 @@ class AskTell:
         return not self._thread.missing()
 
     def ask(self) -> Array:
-        """The points whose values the search is waiting for, one in each row. There are none once it is done."""
-        points = [np.frombuffer(x) for x in self._thread.missing()]
-        return np.array(points).reshape(-1, self._thread.search.problem.dim)
+        """The points whose values the search is waiting for, in rows: at most `batch`, and none once it is done."""
+        search = self._thread.search
+        points = [np.frombuffer(x) for x, _ in self._thread.missing()[: search.request.batch]]
+        return np.array(points).reshape(-1, search.problem.dim)
 
     def tell(self, x: ArrayLike, f: ArrayLike, g: ArrayLike | None = None, h: ArrayLike | None = None) -> None:
         """Give the values at some or all of the points from `ask`, in any order, with NaN where an evaluation failed.
 
         For n points, f has shape (n,), g (n, n_ineq) and h (n, n_eq). For a single point, the n may be left out.
         """
-        dim, thread = self._thread.search.problem.dim, self._thread
-        points = box.as_floats("x", x, "points from ask()")
-        if points.ndim not in (1, 2) or points.shape[-1] != dim:
-            raise InputError(f"x must have shape (n, {dim}), as from ask(), or ({dim},), not {points.shape}.")
-        points = points.reshape(-1, dim)
-        parts = zip("fgh", (f, g, h), self._layout.counts, strict=True)
-        rows = np.hstack([_columns(name, given, len(points), count) for name, given, count in parts])
-        waiting = set(thread.missing())
+        thread, search = self._thread, self._thread.search
+        points = read_points("x", x, search.problem.dim)
+        rows, waiting = read_values("", len(points), self._layout.counts, f, g, h), set(thread.missing())
         news: Told = {}
-        for i, (point, values) in enumerate(zip(map(key, points), rows, strict=True)):
-            before = thread.told.get(point, news.get(point))
-            if before is None and point not in waiting:
+        told = ChainMap(news, thread.told)
+        for i, (point, values) in enumerate(zip(points, rows, strict=True)):
+            coordinates, before = key = new_key(point, told)
+            if key in waiting:
+                news[key] = values
+            elif before == 0:
                 raise InputError(
                     f"x[{i}] is not a point from ask(): pass it back unchanged, and in a file keep all 17 digits."
                 )
-            if before is None:
-                news[point] = values
-            elif not np.array_equal(before, values, equal_nan=True):
+            elif not any(np.array_equal(told[coordinates, k], values, equal_nan=True) for k in range(before)):
                 raise InputError(f"x[{i}] has been told other values already: leave it out.")
         if self._file and news:
-            self._file.add(news)
+            self._file.add(news, search.request.max_evals, len(search.paid))
         thread.told.update(news)
 
     def result(self) -> OptimizeResult:
@@ -144,19 +155,6 @@ class AskTell:
 
 def _elsewhere(x: Array) -> float:
     raise NotImplementedError("the values come from tell()")
-
-
-def _columns(name: str, given: Any, n: int, count: int) -> Array:
-    values = box.as_floats(name, () if given is None else given, "real numbers, with NaN where there is none")
-    if name != "f" and values.size and np.asarray(given).dtype == bool:
-        raise InputError(f"{name} holds True or False: give an amount, such as x[0] - 1 for x[0] <= 1.")
-    is_flat = values.ndim < 2 and values.size == n * count and (n <= 1 or count <= 1)
-    if not (is_flat or values.shape == (n, count)):
-        wanted = f"({n},)" if name == "f" else f"({n}, {count}), since {'n_ineq' if name == 'g' else 'n_eq'} is {count}"
-        raise InputError(
-            f"{name} must have shape {wanted}; it {'is missing' if given is None else f'has {values.shape}'}."
-        )
-    return values.reshape(n, count)
 
 
 def _settings(problem: FunctionProblem, layout: Layout, request: Request) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """A search in a thread of its own, which sleeps whenever it needs values that have not been told."""
 
+import itertools
 import threading
+from collections.abc import Container
 from typing import Any
 
 from cdelab.user_problem.calls import Batch
@@ -9,11 +11,13 @@ from cdelab.user_problem.steering.search import Search
 from jitcore.run.problem import Array
 from jitcore.run.surroundings import outside_run
 
-Told = dict[bytes, Array]  # f, g and h, by the `key` of their point
+Key = tuple[bytes, int]  # a point, and how often it was evaluated before
+Told = dict[Key, Array]  # f, g and h
 
 
-def key(x: Array) -> bytes:
-    return (x + 0.0).tobytes()  # the sum turns -0.0 into 0.0
+def new_key(x: Array, taken: Container[Key]) -> Key:
+    point = (x + 0.0).tobytes()  # the sum turns -0.0 into 0.0
+    return next((point, k) for k in itertools.count() if (point, k) not in taken)
 
 
 class SearchThread:
@@ -21,14 +25,14 @@ class SearchThread:
 
     def __init__(self, search: Search, layout: Layout, told: Told) -> None:
         self.search, self.told = search, told
-        self.seen: set[bytes] = set()  # every point that the search has asked for
-        self._wanted: list[bytes] = []
+        self.seen = set(list(told)[: len(search.paid)])  # every point that the search was given or has asked for
+        self._wanted: list[Key] = []
         self._error: BaseException | None = None
         self._turn, self._is_over = threading.Condition(), False
         self._thread = threading.Thread(target=self._search, args=(layout,), name="cdelab ask and tell", daemon=True)
         self._thread.start()
 
-    def missing(self) -> list[bytes]:
+    def missing(self) -> list[Key]:
         """Let the search go as far as it can. Returns the points that it then waits for: none, if it has ended."""
         with self._turn:
             self._turn.notify_all()
@@ -45,7 +49,7 @@ class SearchThread:
         if threading.current_thread() is not self._thread:  # the garbage collector runs in any thread
             self._thread.join(5)
 
-    def _untold(self) -> list[bytes]:
+    def _untold(self) -> list[Key]:
         return [point for point in self._wanted if point not in self.told]
 
     def _search(self, layout: Layout) -> None:
@@ -59,8 +63,10 @@ class SearchThread:
 
     def _fill(self, batch: Batch, size: int, stopped: Any) -> None:
         with outside_run(), self._turn:
-            wanted = self._wanted = [key(x) for x in batch.points[:size]]
-            self.seen.update(wanted)
+            wanted = self._wanted = []
+            for x in batch.points[:size]:
+                wanted.append(new_key(x, self.seen))
+                self.seen.add(wanted[-1])
             if self._untold():
                 self._turn.notify_all()
                 self._turn.wait_for(lambda: stopped[0] or not self._untold())

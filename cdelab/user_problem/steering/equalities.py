@@ -50,6 +50,13 @@ class Equalities:
         is_displaced = best.f < self._floor and not (self._is_settled and self._miss(best) > GOOD)
         return self._exact if self._exact and not is_displaced and self._miss(self._exact) <= USEFUL else best
 
+    def recall(self, rows: Array) -> None:
+        """Among points of an earlier search, find the one that it moved onto h = 0."""
+        dim = len(self.integer)
+        exact = rows[(abs(rows[:, dim + 1 + self.n_ineq :]) <= GOOD * self.history.tolerances).all(axis=1)]
+        for row in exact[(exact[:, dim + 1 : dim + 1 + self.n_ineq] <= 0).all(axis=1)]:
+            self._offer(Candidate(row[:dim], float(row[dim]), row[dim + 1 :]))
+
     def settle(self) -> None:
         """No refinement will follow, so from now on an exact answer gives way only to another exact one."""
         self._is_settled = self.answer() is self._exact

@@ -27,7 +27,7 @@ from jitcore.run.state import Run
 
 LONGEST_SILENCE = 10_000  # points after which Python gets a turn, and so hears Ctrl-C, even if all were repeats
 NEAR, NEAR_ON_LOG_SCALE = 1e-4, 1e-3  # shares of a variable's range, and of its value
-LOWER, UPPER, START = range(3)
+LOWER, UPPER, STARTS = range(3)
 
 
 class HistoryState(Struct):
@@ -39,12 +39,16 @@ class HistoryState(Struct):
     numbers: Integers  # of each point of a batch, in the cache
     cache: PointCache
     first: Floats  # the first point, as a row of the cache
-    make_room: int  # these two are ids of Python functions
+    free: int  # points in the cache that cost no call
+    make_room: int  # these three are ids of Python functions
     look: int
+    ring: int
+    alarm: int  # `ring` is called before the batch that may pass this many calls
     watched: bool  # whether `look` is called after each generation
     aside: bool  # the batch is ours and not the method's: its points and values are the user's own
+    again: bool  # and they are evaluated even if the cache has them
 
-    unit: Floats  # these three are a SearchBox, with rows LOWER, UPPER and START
+    unit: Floats  # these three are a SearchBox, with rows LOWER, UPPER and from STARTS on
     as_point: Matrix
     as_coordinates: Matrix
     tolerance: float  # the run's, for all equalities
@@ -75,7 +79,7 @@ def _to_point(state: HistoryState, u: Floats, x: Floats) -> None:
         x[j] = u[j]
         if state.unit[j] > 0.0 and not state.aside:
             x[j] = min(max(state.unit[j] * math.sinh(u[j]), known_x[LOWER, j]), known_x[UPPER, j])
-            for k in range(len(known_u)):  # the bounds and the start are met exactly
+            for k in range(len(known_u)):  # the bounds and the starts are met exactly
                 if u[j] == known_u[k, j]:
                     x[j] = known_x[k, j]
 
@@ -136,17 +140,19 @@ def _write_row(row: Floats, pop: Population, i: int, dim: int) -> None:
 @njit
 def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
     state: HistoryState = _state_at(evaluator.function)
+    if state.record.evals + n > state.alarm and state.asked and not state.aside:
+        call_python(state.ring, 0, 0)  # type: ignore[call-arg]
     if n > len(state.numbers):
         call_python(state.make_room, n, 0)  # type: ignore[call-arg]
-    record, cache, fresh, dim, known = state.record, state.cache, state.fresh, len(state.unit), state.record.evals
+    record, cache, fresh, dim, known = state.record, state.cache, state.fresh, len(state.unit), state.cache.count
     served = 0
-    while served < n and cache.count < state.limit:
+    while served < n and cache.count - state.free < state.limit:
         x = fresh.x[cache.count - known]
         _to_point(state, pop.x[served], x)
         if state.tol >= 0.0 and not state.aside:
             state.witnesses += _is_near_best(state, x)
         place = place_of(cache, x)
-        number = state.numbers[served] = look_up(cache, x, place) or add(cache, x, place)
+        number = state.numbers[served] = (0 if state.again else look_up(cache, x, place)) or add(cache, x, place)
         if number <= known:  # taken now, since this batch may need the row
             _read_row(pop, served, row_of(cache, number), dim)
         served += 1
@@ -154,7 +160,7 @@ def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
         fresh.size = call_kernel(state.functions.kernel, state.functions, fresh, cache.count - known)  # type: ignore[call-arg]
         for i in range(fresh.size):
             _write_row(row_of(cache, known + i + 1), fresh, i, dim)
-        if known == 0:
+        if record.evals == 0:
             _write_row(state.first, fresh, 0, dim)
         for i in range(served):
             if state.numbers[i] > known:
@@ -162,7 +168,7 @@ def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
                 for k in steps(len(pop.c)):
                     pop.c[k, i] = fresh.c[k, state.numbers[i] - known - 1]
         _enter(state, fresh)
-    if record.evals < cache.count:  # after a stop
+    if record.evals + state.free < cache.count:  # after a stop
         return 0
     if state.aside or served == 0:
         return served
@@ -181,6 +187,15 @@ def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
     return served
 
 
+@njit
+def _remember(cache: PointCache, rows: Matrix, dim: int) -> None:
+    for i in range(len(rows)):
+        x = rows[i, :dim]
+        row = row_of(cache, add(cache, x, place_of(cache, x)))
+        for j in range(dim, len(row)):
+            row[j] = rows[i, j]
+
+
 class Candidate(NamedTuple):
     x: Array
     f: float
@@ -191,7 +206,8 @@ class EvaluationHistory(Problem):
     """The problem as the method sees it.
 
     `begin(x)` is called with the search's first point, before that is evaluated. `look(is_generation, has_converged)`
-    is called after a batch, when there may be something to decide.
+    is called after a batch, when there may be something to decide, and `ring` when the state's alarm goes off.
+    The cache has room for `n_known` points beside the budget's.
     """
 
     def __init__(
@@ -201,6 +217,8 @@ class EvaluationHistory(Problem):
         max_evals: int,
         begin: Callable[[Array], None],
         look: Callable[[int, int], int],
+        ring: Callable[[int, int], int],
+        n_known: int,
     ) -> None:
         self.functions, self.layout, self.max_evals, self._begin = functions, functions.layout, max_evals, begin
         self.lower, self.upper, self.integrality = problem.lower, problem.upper, problem.integrality
@@ -209,11 +227,12 @@ class EvaluationHistory(Problem):
         self.driver = Driver(self, max_evals, 0)  # it runs nothing, and only keeps the record
         self.record, self.tolerances = self.driver.record, self.driver.record.tolerances[self.n_ineq :]
         dim, width = self.dim, self.dim + 1 + len(self.layout.rows)
-        self._hooks = {"make_room": self._make_room, "look": look}
+        self._hooks = {"make_room": self._make_room, "look": look, "ring": ring}
         self.state = HistoryState(
             functions=functions.evaluator,
             record=self.record,
-            cache=new_cache(max_evals, width),
+            cache=new_cache(max_evals + n_known, width),
+            alarm=sys.maxsize,
             first=np.full(width, math.nan),
             unit=np.zeros(dim),
             tolerance=self.tolerance,
@@ -243,39 +262,58 @@ class EvaluationHistory(Problem):
         self.state.numbers = np.zeros(size, np.int64)
         return 0
 
-    def begin_run(self, box: SearchBox, start: Array | None, limit: int) -> Array | None:
-        """Returns `start` in the method's coordinates."""
-        state, known = self.state, np.clip([box.lower, box.upper, box.lower if start is None else start], *box[:2])
+    def begin_run(self, box: SearchBox, starts: Array, limit: int) -> Array:
+        """Returns the points `starts` in the method's coordinates."""
+        state, known = self.state, np.clip([box.lower, box.upper, *starts], box.lower, box.upper)
         state.unit, state.as_point, state.as_coordinates = box.unit, known, np.array([*map(box.coordinates, known)])
         state.limit, state.gain_asked, state.witnesses = limit, state.asked, 0
-        self.lower, self.upper, first = state.as_coordinates
-        return None if start is None else first
+        self.lower, self.upper = state.as_coordinates[:STARTS]
+        return state.as_coordinates[STARTS:]
 
-    def values_at(self, points: Array) -> tuple[Array, Array]:
+    def values_at(self, points: Array, again: bool = False) -> tuple[Array, Array]:
         """f and the constraints, a row for each point, outside any run. After a stop or the budget's end, NaN."""
         state, pop = self.state, Population.holding(points, len(self.layout.rows))
-        limit, state.limit, state.aside = state.limit, self.max_evals, True
+        limit, state.limit, state.aside, state.again = state.limit, self.max_evals, True, again
         try:
             done = 0 if self._evaluator.stop.raised else _kernel(self._evaluator, pop, len(points))
         finally:
-            state.limit, state.aside = limit, False
+            state.limit, state.aside, state.again = limit, False, False
             self._settle()
         pop.f[done:], pop.c[:, done:] = math.nan, math.nan
         return pop.f.copy(), pop.c.T.copy()
 
-    def set_tolerances(self, tolerances: Array) -> None:
-        """Judge the points again that are still known, without counting them again."""
-        state, record, dim, known = self.state, self.record, self.dim, self.state.cache.rows
-        latest = known[np.arange(max(self.calls - len(known), 0), self.calls) % len(known)]
-        rows = np.vstack([np.r_[self.best()], state.first, latest])
-        pop = Population.holding(rows[:, :dim], len(self.layout.rows))
-        pop.f[:], pop.c[:], self.tolerances[:] = rows[:, dim], rows[:, dim + 1 :].T, tolerances
-        counts, record.evals, record.next_trace = (record.evals, record.next_trace), 0, sys.maxsize
+    def rows(self, count: int = sys.maxsize, earliest: bool = False) -> Array:
+        """x, f and the constraints of the latest points that are remembered, or of the earliest."""
+        known, end = self.state.cache.rows, min(self.calls + self.state.free, self.state.cache.count)
+        numbers = range(max(end - len(known), 0), end)
+        numbers = numbers[:count] if earliest else numbers[-count:]
+        return known[np.arange(numbers.start, numbers.stop) % len(known)]
+
+    def judge(self, rows: Array, count: bool = False, afresh: bool = False) -> Array:
+        """Let these points compete for the best, or `afresh` only among themselves. Returns their x, best first."""
+        record, pop = self.record, Population.holding(rows[:, : self.dim], len(self.layout.rows))
+        pop.f[:], pop.c[:] = rows[:, self.dim], rows[:, self.dim + 1 :].T
+        counts = record.evals, record.next_trace
         try:
-            state.first_f = math.nan
-            _enter(state, pop)
+            if afresh:  # a record's first point is its best, whatever came before
+                record.evals, self.state.first_f = 0, math.nan
+            record.next_trace = record.next_trace if count else sys.maxsize
+            _enter(self.state, pop)
         finally:
-            record.evals, record.next_trace = counts
+            if not count:
+                record.evals, record.next_trace = counts
+        return rows[np.lexsort((pop.f, pop.v)), : self.dim]
+
+    def add(self, rows: Array, count: bool) -> None:
+        """Take in points that were evaluated earlier. They `count` as calls, or are free."""
+        if len(rows):
+            self.judge(rows, count)
+            _remember(self.state.cache, np.ascontiguousarray(rows), self.dim)
+            self.state.free += 0 if count else len(rows)
+
+    def set_tolerances(self, tolerances: Array) -> None:
+        self.tolerances[:] = tolerances
+        self.judge(np.vstack([np.r_[self.best()], self.state.first, self.rows()]), afresh=True)
 
     @property
     def calls(self) -> int:

@@ -10,6 +10,7 @@ from cdelab.solving import registry, solver
 from cdelab.solving.registry import Algorithm
 from cdelab.user_problem import box
 from cdelab.user_problem.problem import FunctionProblem, real_number
+from cdelab.user_problem.steering.earlier import read_known
 from cdelab.user_problem.steering.scipy_habits import SCIPY_METHODS, SCIPY_ONLY
 from jitcore.errors import InputError, unknown, whole_number
 from jitcore.run.parameters import Value
@@ -21,9 +22,11 @@ class Request(NamedTuple):
     settings: dict[str, Value]
     max_evals: int
     seed: int
-    x0: Array | None
+    x0: Array | None  # one point, or several in rows
     target: float | None
     tol: float | None
+    batch: int | None = None
+    known: tuple[Any, ...] | None = None  # X, f and perhaps g and h
 
 
 def read_request(
@@ -38,11 +41,16 @@ def read_request(
     x0: Any,
     target: float | None,
     tol: float | None,
+    batch: Any,
+    known: Any,
 ) -> Request:
     """`arguments` are the caller's own, as suggestions for a misspelt keyword."""
     algorithm = _algorithm(method)
     if tol is not None and any(parameter.name == "tol" for parameter in algorithm.parameters):
         parameters, tol = parameters | {"tol": tol}, None
+    if batch is not None and (own := [parameter for parameter in algorithm.parameters if parameter.name == "batch"]):
+        parameters = parameters | {"batch": batch}
+        batch = batch if type(own[0].default) is int and own[0].low >= 1 else None  # else it means something else
     return Request(
         algorithm,
         _settings(algorithm, parameters, options, arguments),
@@ -51,6 +59,8 @@ def read_request(
         None if x0 is None else np.clip(box.read_start(x0, *problem._bounds), problem.lower, problem.upper),
         None if target is None else real_number("target", target),
         None if tol is None else real_number("tol", tol, 0),
+        None if batch is None else whole_number("batch", batch, 1),
+        None if known is None else read_known(known, problem),
     )
 
 
@@ -73,7 +83,7 @@ def _settings(
     for name in (*keywords, *(options or ())):
         if name in keywords and name in (options or ()):
             raise InputError(f"{name} is given both as a keyword and in options: leave one out.")
-        if name in own:
+        if name in own or name in algorithm.retired:
             continue
         if name in SCIPY_ONLY:
             raise InputError(f"{name} is a setting of SciPy's, which {algorithm.name} lacks: {SCIPY_ONLY[name]}.")

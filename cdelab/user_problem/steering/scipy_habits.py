@@ -18,7 +18,7 @@ SCIPY_ONLY = {
     **dict.fromkeys(("atol", "ftol", "xtol", "gtol", "fatol", "xatol"), "use tol"),
     **dict.fromkeys(("maxiter", "maxfev", "maxfun"), "give the budget as max_evals"),
     **dict.fromkeys(("jac", "hess", "hessp"), "no method uses derivatives, so leave it out"),
-    "init": "give one starting point as x0",
+    "init": "give the starting points as x0",
     "disp": "use progress=True",
 }
 SCIPY_METHODS = (
