@@ -16,7 +16,7 @@ SETTINGS = cli.Settings(
     problems="all",  # or numbers, names and ranges: "1-5,C07"
     dims=[30],  # for CEC2017 and CEC2010; every other problem has its own dimension
     runs=5,  # the papers use 25
-    max_evals=None,  # None: the suite's own budget, 20000 D for CEC2017
+    max_evals=None,  # None: the suite's own budget, 20000 D for CEC2017; "2000D" grows with D
     set=[],  # parameter sweeps, a column for each setting: ["slshade-pps.alpha=10,15,20"]
     instance="auto",  # "official", a number for a generated one, or "auto": official if its data is there, else 0
     seed=0,  # each run's seed follows from this one
@@ -26,6 +26,7 @@ SETTINGS = cli.Settings(
     jobs=None,  # cores to use; None: all
     scheduler=None,  # a Dask scheduler's address, to run on a cluster
     out="results",
+    study=None,  # a name, to keep this experiment's files beside those of others in `out`
 )
 
 
@@ -35,7 +36,7 @@ def compare(settings: cli.Settings) -> int:
     problems = cdelab.select_problems(settings.suite, settings.problems, settings.dims, settings.instance)
     cli.check(columns, problems, settings)
 
-    experiment = cdelab.Experiment(settings.out, settings.seed)
+    experiment = cdelab.Experiment(settings.out, settings.seed, settings.study)
     for column in columns:
         for problem in problems:
             for run in range(1, settings.runs + 1):

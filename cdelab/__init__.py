@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cdelab.experiments.selection import select_columns as select_columns
     from cdelab.experiments.selection import select_problems as select_problems
     from cdelab.experiments.store import load_experiment as load_experiment
+    from cdelab.research.ablate import ablate as ablate
     from cdelab.script import run_experiment as run_experiment
     from cdelab.solving.registry import algorithm_names as algorithm_names
     from cdelab.solving.solver import solve as solve
@@ -31,6 +32,7 @@ _MODULES = {
     "InputError": "jitcore.errors",
     "Result": "jitcore.run.driver",
     "Results": "cdelab.experiments.results",
+    "ablate": "cdelab.research.ablate",
     "algorithm_names": "cdelab.solving.registry",
     "load_experiment": "cdelab.experiments.store",
     "minimize": "cdelab.user_problem.minimize",

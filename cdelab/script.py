@@ -25,7 +25,7 @@ def run_experiment(
     suite: str | Path = "cec2017",
     dims: Any = None,
     runs: int = 5,
-    max_evals: int | None = None,
+    max_evals: int | str | None = None,
     sweeps: Sweeps = (),
     instance: str | int = "auto",
     seed: int = 0,
@@ -38,6 +38,7 @@ def run_experiment(
     progress: bool = True,
     debug: bool = False,
     timing: bool = False,
+    study: str | None = None,
 ) -> Results:
     """Run each algorithm `runs` times on each problem, as the command line does, and return the results as arrays.
 
@@ -49,12 +50,13 @@ def run_experiment(
     The tables test every column against `control`, by default the first, and quote the means in `published`: CSV files,
     or tables such as "aga-pps:1". With `debug` the runs are made uncompiled and one by one, nothing is stored or
     written, and the first exception is raised. `timing` asks for the competition's T1 and T2, whatever they cost.
+    A `study` keeps its files under `out`/studies, beside those of others.
     """
     report = report and not debug
     runs, jobs = read_number("runs", runs, *LIMITS["runs"]), count_jobs(jobs)
     if report:
         check_report_files(out)
-    experiment = Experiment(out, seed)
+    experiment = Experiment(out, seed, study)
     columns = select_columns(algorithms, sweeps)
     chosen = select_problems(suite, problems, dims, instance)
     check_size(len(columns) * len(chosen) * runs)
@@ -77,7 +79,8 @@ def run_experiment(
     if report:
         names = ", ".join(dict.fromkeys(problem.name for problem in chosen))
         shown = {"made by": "cdelab.run_experiment", "problems": names, "runs": str(runs), "seed": str(seed)}
-        write_report(results, make_folder(out), shown, control=control, published=quoted, jobs=jobs, timing=timing)
+        choices: dict[str, Any] = {"control": control, "published": quoted, "timing": timing, "study": study}
+        write_report(results, make_folder(out), shown, jobs=jobs, **choices)
     return results
 
 

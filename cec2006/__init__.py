@@ -7,7 +7,7 @@ for the CEC 2006 special session on constrained real-parameter optimization".
 import numpy as np
 
 from jitcore.run.problem import Array
-from jitcore.suites.facts import SuiteFacts
+from jitcore.suites.facts import SuiteFacts, by_equalities
 from jitcore.suites.formula import SuiteProblem, problem_number
 
 from .problems import FORMULAS
@@ -17,7 +17,17 @@ __all__ = ["DIMS", "FACTS", "NAMES", "best_x", "problem"]
 
 NAMES = tuple(f"g{k:02}" for k in range(1, 25))
 DIMS: tuple[int, ...] = ()  # each problem has a dimension of its own
-FACTS = SuiteFacts(title="CEC2006", own_budgets=False, best_f_is_bound=True, checkpoints=(0.01, 0.1, 1.0))
+FACTS = SuiteFacts(
+    title="CEC2006",
+    problems=NAMES,
+    classes={
+        **by_equalities({name: formula.n_eq for name, formula in zip(NAMES, FORMULAS, strict=True)}),
+        "Linear f": ("g10", "g20", "g21", "g22", "g23", "g24"),
+    },
+    own_budgets=False,
+    best_f_is_bound=True,
+    checkpoints=(0.01, 0.1, 1.0),
+)
 
 
 def problem(k: int | str) -> SuiteProblem:

@@ -12,7 +12,7 @@ import numpy as np
 from jitcore import exp, njit
 from jitcore.errors import InputError, whole_number
 from jitcore.run.problem import Array
-from jitcore.suites.facts import SuiteFacts
+from jitcore.suites.facts import SuiteFacts, by_equalities
 from jitcore.suites.formula import SuiteProblem, problem_number
 from jitcore.suites.instances import MAX_DIM, OfficialData, random_matrix
 
@@ -22,7 +22,18 @@ __all__ = ["DIMS", "FACTS", "NAMES", "download", "problem"]
 
 NAMES = tuple(f"C{k:02}" for k in range(1, 19))
 DIMS = (10, 30)
-FACTS = SuiteFacts(title="CEC2010", any_dim=True, own_budgets=False, mean_format=".2e")
+FACTS = SuiteFacts(
+    title="CEC2010",
+    problems=NAMES,
+    classes={
+        **by_equalities({name: formula.n_eq for name, formula in zip(NAMES, FORMULAS, strict=True)}),
+        "Rotated": ("C06", "C08", "C10", "C11", "C15"),
+        "Separable f": ("C02", "C04", "C05", "C06", "C12", "C13"),  # a sum or maximum of terms in one variable each
+    },
+    any_dim=True,
+    own_budgets=False,
+    mean_format=".2e",
+)
 _UPPER_BOUNDS = (10, 5.12, 1000, 50, 600, 600, 140, 140, 500, 500, 100, 1000, 500, 1000, 1000, 10, 10, 50)
 # fmt: off
 _SHIFT_RANGES = {

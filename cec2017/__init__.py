@@ -11,7 +11,7 @@ import numpy as np
 
 from jitcore.errors import InputError, whole_number
 from jitcore.run.problem import Array
-from jitcore.suites.facts import SuiteFacts
+from jitcore.suites.facts import SuiteFacts, by_equalities
 from jitcore.suites.formula import SuiteProblem, problem_number
 from jitcore.suites.instances import MAX_DIM, OfficialData, random_matrix
 
@@ -23,6 +23,13 @@ NAMES = tuple(f"C{k:02}" for k in range(1, 29))
 DIMS = (10, 30, 50, 100)
 FACTS = SuiteFacts(
     title="CEC2017",
+    problems=NAMES,
+    classes={
+        **by_equalities({name: formula.n_eq for name, formula in zip(NAMES, FORMULAS, strict=True)}),
+        "Rotated": ("C02", "C05", *NAMES[20:]),
+        # f is a sum or maximum of terms in one variable each.
+        "Separable f": ("C04", *NAMES[5:12], "C15", "C16", "C18", "C19"),
+    },
     any_dim=True,
     own_budgets=False,
     feasible_above={"C11": -2},

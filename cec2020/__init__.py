@@ -10,7 +10,7 @@ import numpy as np
 
 from jitcore.errors import InputError
 from jitcore.run.problem import Array
-from jitcore.suites.facts import SuiteFacts
+from jitcore.suites.facts import SuiteFacts, by_equalities
 from jitcore.suites.formula import SuiteProblem, problem_number
 from jitcore.suites.instances import OfficialData, notify_once
 
@@ -33,6 +33,16 @@ _FORMULAS: dict[str, BoxedFormula] = {name: getattr(family, name.lower()) for na
 SIZES = {name: (len(f.lower), f.n_ineq, f.n_eq) for name, f in _FORMULAS.items()}  # D, inequalities, equalities
 FACTS = SuiteFacts(
     title="CEC2020",
+    problems=NAMES,
+    classes={
+        **by_equalities({name: formula.n_eq for name, formula in _FORMULAS.items()}),
+        "Chemical processes": NAMES[:7],
+        "Process synthesis": NAMES[7:14],
+        "Mechanical design": NAMES[14:33],
+        "Power systems": NAMES[33:44],
+        "Inverters": NAMES[44:50],
+        "Cattle feed": NAMES[50:],
+    },
     best_f_is_goal=False,  # it is only a record
     constraints={name: formula.n_ineq + formula.n_eq for name, formula in _FORMULAS.items()},
     competition="CEC2020",

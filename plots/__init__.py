@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from . import canvas as canvas
     from .canvas import new_figure, paper_style, save
     from .distributions import box_plots, ecdf
+    from .parameters import scaling, sensitivity_curves, sensitivity_map
     from .progress import convergence, overview
     from .ranks import critical_difference
 
@@ -30,6 +31,9 @@ __all__ = [
     "overview",
     "paper_style",
     "save",
+    "scaling",
+    "sensitivity_curves",
+    "sensitivity_map",
     "styles",
 ]
 
@@ -37,6 +41,7 @@ __all__ = [
 _LATE = {
     "canvas": ("new_figure", "paper_style", "save"),
     "distributions": ("box_plots", "ecdf"),
+    "parameters": ("scaling", "sensitivity_curves", "sensitivity_map"),
     "progress": ("convergence", "overview"),
     "ranks": ("critical_difference",),
 }

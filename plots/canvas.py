@@ -24,7 +24,7 @@ from . import font
 from .layout import COLUMN_WIDTH, HEIGHT_ABOVE_CAPTION, MOST_ROWS, PAGE_HEIGHT, PAGE_WIDTH
 from .style import Style
 
-DPI = 200
+DPI, SCREEN_DPI = 200, 140
 SMALL_TYPE = 7  # points: nothing is set smaller
 LINE = 0.117  # inches from one line of small type to the next
 PANEL_GAP = 0.56  # inches between two small panels, for the labels of the second
@@ -53,7 +53,6 @@ _SETTINGS: dict[Any, Any] = {
     "legend.handletextpad": 0.4,
     "legend.labelspacing": 0.3,
     "legend.borderpad": 0,
-    "text.parse_math": False,  # a $ in a label is a dollar sign
     "pdf.fonttype": 42,  # publishers reject Type 3 fonts
 }
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -65,10 +64,20 @@ class Sheet(Figure):
     caption = ""
     title_height = note_height = 0.0  # inches
 
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        """A notebook shows this, also where pyplot was never imported."""
+        png = io.BytesIO()
+        with paper_style():
+            self.savefig(png, format="png", dpi=DPI)
+        return png.getvalue(), {"width": round(SCREEN_DPI * self.get_figwidth())}
+
 
 @contextmanager
 def paper_style() -> Iterator[None]:
-    """The fonts and line widths of these figures, whatever the user's Matplotlib settings. Also a decorator."""
+    """The fonts and line widths of these figures, whatever the user's Matplotlib settings. Also a decorator.
+
+    $...$ is mathematics, as everywhere in Matplotlib. A name that must stay text is given with `parse_math=False`.
+    """
     settings = _SETTINGS | {"font.family": font.families()}
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -129,14 +138,14 @@ def new_figure(
     figure.caption = " ".join(f"{title}{'.' if title else ''} {note}".split())
     figure.title_height, figure.note_height = title_height, note_height
     figure.subplots_adjust(0.72 / width, (below + 0.36) / total, 1 - 0.18 / width, 1 - above / total)
-    figure.text(0.5, 1 - 0.05 / total, title_lines, ha="center", va="top", fontsize=8)
-    figure.text(0.5, 0.04 / total, note_lines, ha="center", va="bottom", fontsize=SMALL_TYPE, color=FAINT)
+    figure.text(0.5, 1 - 0.05 / total, title_lines, ha="center", va="top", fontsize=8, parse_math=False)
+    figure.text(0.5, 0.04 / total, note_lines, ha="center", va="bottom", size=SMALL_TYPE, color=FAINT, parse_math=False)
     if legend:
         handles = [Line2D([], [], **style.line()) for style in legend.values()]
         place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, (note_height + 0.03) / total)}
         box = figure.legend(handles, ["-"] * len(legend), ncols=columns, columnspacing=1, borderaxespad=0, **place)
         for text, label in zip(box.get_texts(), labels, strict=True):
-            text.set_text(label)  # given directly, a label that starts with _ would be dropped
+            text.set(text=label, parse_math=False)  # given directly, a label that starts with _ would be dropped
     return figure
 
 
@@ -311,7 +320,7 @@ def finish_panel(panels: Sequence[Axes], text: str) -> None:
     while text_width(shown) > axes.bbox.width / axes.figure.dpi + 0.25 and kept > 2:
         kept -= 1
         shown = f"{text[: kept - kept // 2]}…{text[-(kept // 2) :]}"
-    axes.set_title(shown, y=1, pad=2, fontsize=SMALL_TYPE)
+    axes.set_title(shown, y=1, pad=2, fontsize=SMALL_TYPE, parse_math=False)
 
 
 def remark(axes: Axes, text: str) -> None:

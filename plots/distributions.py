@@ -106,7 +106,7 @@ def ecdf(
             marks = (int(100 * (i + 0.5) / len(ordered)), 100)
             axes.plot(grid, reached, drawstyle="steps-post", markevery=marks, **looks[label].line())
         axes.set(ylim=(-0.02, 1.02), xlabel="evaluations")
-        axes.set_title(name, y=1, pad=4)
+        axes.set_title(name, y=1, pad=4, parse_math=False)
         axes.grid(axis="y", linewidth=0.4, color="#DDDDDD")
     figure.axes[0].set_ylabel("share reached")
     return figure

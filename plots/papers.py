@@ -44,7 +44,8 @@ def curves(
     for axes, (name, panel) in zip(_panels(figure, 1, len(panels))[0], panels.items(), strict=True):
         for label, (x, y) in panel.items():
             axes.plot(x, y, **looks[label].line())
-        axes.set(title=name, xlabel=x_label, ylabel=y_label)
+        axes.set(xlabel=x_label, ylabel=y_label)
+        axes.set_title(name, parse_math=False)
     return figure
 
 
@@ -83,8 +84,8 @@ def histories(
                 axes.axvspan(first["evals"][0], switch, color=color, alpha=0.12, linewidth=0)
                 axes.axvline(switch, color="black", linewidth=0.7, linestyle=(0, style.DASHED))
             if axes in grid[:, 0]:
-                axes.set_ylabel(label)
-        column[0].set_title(problem)
+                axes.set_ylabel(label, parse_math=False)
+        column[0].set_title(problem, parse_math=False)
         column[-1].set_xlabel("evaluations")
     return figure
 
@@ -136,7 +137,7 @@ def verdict_map(rows: Mapping[str, Mapping[str, str]], *, title: str = "", note:
     axes.pcolormesh(colors, edgecolors="white", linewidth=1)
     axes.set(xlim=(0, len(numbers)), ylim=(len(rows), 0), xlabel="problem")
     axes.set_xticks(np.arange(len(numbers)) + 0.5, map(str, numbers))
-    axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
+    axes.set_yticks(np.arange(len(rows)) + 0.5, rows, parse_math=False)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     keys: list[Any] = [

@@ -78,5 +78,5 @@ def critical_difference(
         y = levels[i if on_left else len(labels) - 1 - i]
         end, side, align = (1 - overhang, -1, "right") if on_left else (worst + overhang, 1, "left")
         axes.plot([rank, rank, end], [0, y, y], markevery=[2], clip_on=False, **looks[label].line())
-        axes.text(end + 0.7 * side * overhang, y, text, ha=align, va="center", fontsize=canvas.SMALL_TYPE)
+        axes.text(end + 0.7 * side * overhang, y, text, ha=align, va="center", size=canvas.SMALL_TYPE, parse_math=False)
     return figure

@@ -1,6 +1,7 @@
 """Split results into comparisons (a suite at one dimension, instance and budget) and reduce their traces."""
 
 import functools
+import itertools
 import operator
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,12 +12,15 @@ import numpy as np
 
 from cdelab.analysis import means, scores, stats
 from cdelab.analysis.caveats import caveats
+from cdelab.analysis.effects import Effect, effects
 from cdelab.analysis.means import Mean
 from cdelab.analysis.published import Quoted
 from cdelab.experiments.results import Case, Cell, Results
 from cdelab.experiments.suites import ALTERED
 from jitcore.errors import InputError, unknown
 
+MEANS_ORDER = "feasible rate, then mean violation, then mean f"
+LONGEST_LIST = 60  # characters, of the problems that a caption names
 TARGET_QUANTILES = np.linspace(0.1, 0.9, 9)
 
 
@@ -68,11 +72,12 @@ class Comparison:
         full = [cells for cells in found.values() if len(cells) == len(self.columns)]
         self.equal_runs = min((len(cell) for cells in full for cell in cells.values()), default=0)
         self.runs = sorted({len(cell) for cells in found.values() for cell in cells.values()})
-        self.scope = _scope(cases)
+        self.scope = scope_of(cases)
         self.caveats = caveats(found)
         self.caveat = " ".join(self.caveats)
 
         self._verdicts: dict[tuple[str, str], tuple[stats.Verdict, stats.Verdict]] = {}
+        self._effects: dict[tuple[str, str], tuple[dict[str, Effect], Effect]] = {}
         self.rows: list[Row] = []
         self.points = self.equal_points = scores.Points(*np.zeros((2, len(self.columns), len(self.columns))))
         for label, case in zip(_row_names(cases), cases, strict=True):
@@ -101,6 +106,14 @@ class Comparison:
             paired = stats.sign_test(ours[i], theirs[j]) if len(i) else stats.Verdict("=", 1.0)
             self._verdicts[row.name, column] = stats.rank_sum(ours, theirs), paired
         return self._verdicts[row.name, column]
+
+    def effects(self, column: str, against: str) -> tuple[dict[str, Effect], Effect]:
+        """The chance that a run of `column` is the better one, by complete row and overall."""
+        if (column, against) not in self._effects:
+            rows = self.complete
+            each, overall = effects((row.cells[column], row.cells[against]) for row in rows)
+            self._effects[column, against] = {row.name: one for row, one in zip(rows, each, strict=True)}, overall
+        return self._effects[column, against]
 
     @functools.cached_property
     def all_ranks(self) -> np.ndarray:
@@ -165,10 +178,15 @@ def comparisons(results: Results, control: str | None = None, published: Sequenc
     if clash := set(results.columns) & {column.label for column in published}:
         raise InputError(f"a quoted column and one with runs are both labelled {clash.pop()!r}: rename one of them.")
     groups: dict[tuple[str, int, str, int], list[Case]] = {}
+    scaled = {
+        suite
+        for suite in {case.suite for case in results.cases if not case.facts.any_dim}
+        if _per_dim([case for case in results.cases if case.suite == suite])
+    }
     for case in results.cases:
         if any(results.cell(column, case) for column in results.columns):
             dim = case.dim if case.facts.any_dim else 0
-            budget = 0 if case.facts.own_budgets else case.max_evals
+            budget = 0 if case.facts.own_budgets or case.suite in scaled else case.max_evals
             groups.setdefault((case.suite, dim, case.instance, budget), []).append(case)
     alike = Counter(map(operator.itemgetter(0, 1), groups))
     made = []
@@ -200,10 +218,10 @@ def titles(results: Results) -> dict[str, str]:
     return {column: title if uses[title] == 1 else column for column, title in shown.items()}
 
 
-def _scope(cases: list[Case]) -> str:
-    """Such as "CEC2017, D = 30, official instance, 600,000 evaluations"."""
+def scope_of(cases: Sequence[Case], name_problems: bool = True) -> str:
+    """Such as "CEC2017, 3 of 28 problems (C01–C03), D = 30, official instance, 600,000 evaluations"."""
     case = cases[0]
-    parts = [case.facts.title]
+    parts = [case.facts.title + (which_problems(cases) if name_problems else "")]
     if (case.facts.any_dim or not case.suite) and len({c.dim for c in cases}) == 1:
         parts.append(f"D = {case.dim}")
     if case.instance.isdigit():
@@ -212,7 +230,37 @@ def _scope(cases: list[Case]) -> str:
         parts.append(f"{case.instance} instance")
     if len({c.max_evals for c in cases}) == 1:
         parts.append(f"{case.max_evals:,} evaluations")
+    elif per_dim := _per_dim(cases):
+        parts.append(f"{per_dim:,} D evaluations")
     return ", ".join(parts)
+
+
+def which_problems(cases: Sequence[Case]) -> str:
+    """What follows a suite's name in a caption: nothing, if these are all of its problems."""
+    names, every = list(dict.fromkeys(case.problem for case in cases)), cases[0].facts.problems
+    listed = abridged(sorted(names) if every else names)
+    if not every:  # the user's own
+        return f" ({listed if len(listed) <= LONGEST_LIST else len(names)})"
+    if set(every) <= set(names):
+        return ""
+    return f", {len(names)} of {len(every)} problems" + (f" ({listed})" if len(listed) <= LONGEST_LIST else "")
+
+
+def abridged(problems: Sequence[str]) -> str:
+    """Such as "C01–C04, C07"."""
+
+    def series(item: tuple[int, str]) -> object:
+        place, name = item
+        return (name[:-2], int(name[-2:]) - place) if len(name) > 2 and name[-2:].isdecimal() else place
+
+    groups = ([name for _, name in group] for _, group in itertools.groupby(enumerate(problems), series))
+    return ", ".join(f"{names[0]}–{names[-1]}" if len(names) > 2 else ", ".join(names) for names in groups)
+
+
+def _per_dim(cases: Sequence[Case]) -> int:
+    """The N of budgets that are N D in several dimensions; or else 0."""
+    factor = cases[0].max_evals // cases[0].dim
+    return factor if len({c.dim for c in cases}) > 1 and all(c.max_evals == factor * c.dim for c in cases) else 0
 
 
 def _row_names(cases: list[Case]) -> list[str]:

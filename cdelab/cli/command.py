@@ -115,11 +115,13 @@ def _debug(compare: Callable[[Settings], int], settings: Settings) -> int:
 
 def _checked(settings: Settings) -> Settings:
     """The settings with their numbers read. Names are checked as they are looked up."""
-    from cdelab.experiments.selection import read_number
+    from cdelab.experiments.selection import read_budget, read_number
 
     changes: dict[str, Any] = {}
     for name, value in vars(settings).items():
-        if name in LIMITS and not (value is None and name in flags.UNSET):
+        if name == "max_evals" and str(value).strip().lower().endswith("d"):
+            changes[name] = f"{read_budget(flag(name), value)}D"
+        elif name in LIMITS and not (value is None and name in flags.UNSET):
             changes[name] = read_number(flag(name), value, *LIMITS[name])
         if name in REPEATABLE:
             changes[name] = [str(one) for one in ([value] if isinstance(value, str | os.PathLike) else value or ())]
@@ -159,6 +161,7 @@ def check(columns: Sequence[Column], problems: Sequence[Problem], settings: Sett
     """Refuse an experiment that is too large to plan, or whose control is no column of it."""
     from cdelab.experiments import experiment
 
+    experiment.checked_study(settings.study)
     experiment.check_size(len(columns) * len(problems) * settings.runs)
     if settings.control is None:
         return
@@ -167,7 +170,7 @@ def check(columns: Sequence[Column], problems: Sequence[Problem], settings: Sett
 
     labels = [column.label for column in columns]
     if settings.control not in labels:
-        cases = [experiment.case_of(problem, settings.max_evals or problem.max_evals) for problem in problems]
+        cases = [experiment.case_of(problem, experiment.budget_of(problem, settings.max_evals)) for problem in problems]
         for name, _ in _read_rivals(settings, cases):
             labels.append(_rival_label(name, labels))
     check_control(settings.control, columns, labels[len(columns) :])
@@ -228,6 +231,7 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
     from cdelab.experiments.experiment import print_failures
     from cdelab.experiments.folder import make_folder
     from cdelab.experiments.suite_file import is_suite_file
+    from cdelab.outputs.output_folder import study_folder
     from cdelab.outputs.run_files import write_report
 
     values = {name: value for name, value in vars(settings).items() if name not in ("jobs", "scheduler", "debug")}
@@ -235,6 +239,8 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
         del values["timing"]
     if settings.export_violation == "mean":
         del values["export_violation"]
+    if settings.study is None:
+        del values["study"]
     if not rivals:
         del values["rival_violation"]
     if is_suite_file(settings.suite):
@@ -253,10 +259,12 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
         published = _read_published(settings, results.cases)
         choices: dict[str, Any] = {"control": settings.control, "published": published, "jobs": settings.jobs}
         choices["export_violation"] = settings.export_violation
-        print(write_report(results, folder, shown, command(values), timing=settings.timing, **choices))
-        print(
-            f"\nOpen {folder / 'report.html'}. Beside it are runs.csv, paper.tex, tables{os.sep} and figures{os.sep}."
-        )
+        choices |= {"timing": settings.timing, "study": settings.study}
+        print(write_report(results, folder, shown, command(values), **choices))
+        page, paper = study_folder(folder, settings.study) / "report.html", "" if settings.study else " paper.tex,"
+        print(f"\nOpen {page}. Beside it are runs.csv,{paper} tables{os.sep} and figures{os.sep}.")
+        if settings.study:
+            print(f"{folder / 'index.html'} and {folder / 'paper.tex'} cover all the studies.")
     finally:
         print_failures(results.failures)
     return 1 if results.failures else 0

@@ -20,7 +20,7 @@ from cdelab.experiments.folder import make_folder
 from cdelab.experiments.rehearsal import rehearse, repeated_runs
 from cdelab.experiments.results import Case, Failure, Results
 from cdelab.experiments.runner import Crash, Outcome, Runner, Task, ThreadRunner
-from cdelab.experiments.selection import Column, check_same_label, read_number
+from cdelab.experiments.selection import Column, check_same_label, read_budget, read_number
 from cdelab.experiments.settings import LIMITS
 from cdelab.experiments.store import FILE_NAME, Configuration, Record, Store
 from cdelab.experiments.suites import instance_of, is_built_in
@@ -48,6 +48,18 @@ def case_of(problem: Problem, budget: int) -> Case:
     return Case(problem.suite, problem.name, int(problem.dim), instance_of(problem), budget, problem.best_f)
 
 
+def budget_of(problem: Problem, max_evals: int | str | None) -> int:
+    if isinstance(max_evals, str):
+        max_evals = read_budget("max_evals", max_evals, problem.dim)
+    return checked_budget(problem, max_evals)
+
+
+def checked_study(study: object) -> str | None:
+    if study is None or (isinstance(study, str) and study.strip() and study.isprintable() and len(study) <= 100):
+        return study
+    raise InputError(f"--study takes a name of 1 to 100 characters on one line, such as ablation, not {study!r}")
+
+
 def count_jobs(jobs: int | None) -> int:
     return cores() if jobs is None else read_number("jobs", jobs, *LIMITS["jobs"])
 
@@ -62,8 +74,8 @@ class _PlannedCell:
 class Experiment:
     """`add` runs one by one, in any combination, then `run` them all."""
 
-    def __init__(self, out: str | Path = "results", seed: int = 0) -> None:
-        self._out = out
+    def __init__(self, out: str | Path = "results", seed: int = 0, study: str | None = None) -> None:
+        self._out, self._study = out, checked_study(study)
         self._seed = read_number("seed", seed, *LIMITS["seed"])
         self._columns: dict[str, Column] = {}
         self._cells: dict[str, dict[Case, _PlannedCell]] = {}
@@ -76,9 +88,12 @@ class Experiment:
     def cases(self) -> list[Case]:
         return list(self._cases)
 
-    def add(self, column: Column, problem: Problem, run: int, max_evals: int | None = None) -> None:
-        """Plan run number `run` (from 1) of a column on a problem. The budget is the problem's own unless given."""
-        budget = checked_budget(problem, max_evals)
+    def add(self, column: Column, problem: Problem, run: int, max_evals: int | str | None = None) -> None:
+        """Plan run number `run` (from 1) of a column on a problem. The budget is the problem's own unless given.
+
+        A budget such as "2000D" grows with the dimension.
+        """
+        budget = budget_of(problem, max_evals)
         run = read_number("run", run, *LIMITS["runs"])
         self._size += 1
         check_size(self._size)
@@ -124,6 +139,8 @@ class Experiment:
                 "title": column.algorithm.title,
                 "source": column.algorithm.source,
                 "parameters": column.settings,
+                "defaults": column.algorithm.settings(),
+                "variant_of": column.variant_of,
                 "code_version": column.algorithm.code_version,
                 "cells": [
                     {"case": index[case], "key": c.configuration.key, "runs": [*c.seeds], "seeds": [*c.seeds.values()]}
@@ -132,7 +149,8 @@ class Experiment:
             }
             for label, column in self._columns.items()
         ]
-        return {"seed": self._seed, "cases": [dataclasses.asdict(case) for case in self._cases], "columns": columns}
+        cases = [dataclasses.asdict(case) for case in self._cases]
+        return {"seed": self._seed, "study": self._study, "cases": cases, "columns": columns}
 
     def _tasks(self, label: str, case: Case) -> list[Task]:
         cell = self._cells[label][case]

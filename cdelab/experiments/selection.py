@@ -16,6 +16,7 @@ from typing import Any
 
 from cdelab import bundled
 from cdelab.experiments import suite_file
+from cdelab.experiments.settings import LIMITS
 from cdelab.experiments.suites import SUITES
 from cdelab.solving import registry
 from jitcore import Problem
@@ -35,6 +36,7 @@ class Column:
     label: str
     algorithm: registry.Algorithm
     settings: dict[str, Any]
+    variant_of: str = ""  # in an ablation, the label of the whole algorithm
 
     @classmethod
     def of(cls, algorithm: registry.AlgorithmLike, label: str | None = None, /, **parameters: Any) -> Column:
@@ -57,6 +59,13 @@ def read_number(name: str, value: Any, low: int, high: int) -> int:
             value = kind(value)
             break
     return whole_number(name, value, low, high)
+
+
+def read_budget(name: str, value: Any, dim: int = 1) -> int:
+    """`read_number`, which also reads "2000D" as 2000 times the dimension."""
+    if isinstance(value, str) and (scaled := re.fullmatch(r"(.*\d) *\*? *[dD]", value.strip())):
+        return dim * read_number(name, scaled[1], *LIMITS["max_evals"])
+    return read_number(name, value, *LIMITS["max_evals"])
 
 
 def items(name: str, value: Any) -> list[Any]:

@@ -21,7 +21,7 @@ class Settings:
     problems: str | Sequence[str | int]
     dims: str | Sequence[int] | None
     runs: int
-    max_evals: int | None
+    max_evals: int | str | None
     set: Sequence[str]
     instance: str | int
     seed: int
@@ -36,6 +36,7 @@ class Settings:
     debug: bool = False
     timing: bool = False
     export_violation: str = "mean"
+    study: str | None = None
 
 
 def arguments(settings: Settings, names: Sequence[str]) -> dict[str, Any]:

@@ -332,6 +332,7 @@ class Store:
             if count := sum(nan_points for _, nan_points in cells.values()):
                 results.notes.append(f"{column['label']}: {nan_notice(count)}")
             made_by = {name: column[name] for name in PROVENANCE}
+            made_by |= {name: column[name] for name in ("defaults", "variant_of") if column.get(name)}
             results.provenance[column["label"]] = made_by | {"title": column.get("title", column["algorithm"])}
         return results
 

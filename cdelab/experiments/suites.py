@@ -25,7 +25,9 @@ def facts(suite: str, instance: str = "") -> SuiteFacts:
     if suite not in SUITES:  # problems that the user has given a suite's name are compared dimension by dimension
         return SuiteFacts(title=suite.upper() or "Own problems", any_dim=bool(suite), own_budgets=not suite)
     known = bundled.load(suite).FACTS
-    return replace(known, competition="", feasible_above={}, best_f_is_bound=False) if ALTERED in instance else known
+    if ALTERED in instance:
+        return replace(known, competition="", classes={}, feasible_above={}, best_f_is_bound=False)
+    return known
 
 
 def problem(suite: str, name: str, dim: int, instance: str) -> "Problem":

@@ -10,7 +10,7 @@ from cdelab import bundled
 from cdelab.analysis import scores
 from cdelab.analysis.caveats import caveats
 from cdelab.analysis.cec2020_score import OLDER_FORMS, Placing, Score, place, scored_cases, weighted_scores
-from cdelab.analysis.comparison import titles
+from cdelab.analysis.comparison import titles, which_problems
 from cdelab.competition import cec2020, runs
 from cdelab.competition.entry import ABOUT
 from cdelab.experiments.results import Case, Cell, Results
@@ -40,7 +40,8 @@ def write(results: Results, folder: OutputFolder) -> tuple[list[Table], list[Tab
     if len(cells) > 1 and shared:
         found = weighted_scores([list(row.values()) for row in shared.values()], [case.dim for case in shared])
         note = " ".join([f"Problems: {len(shared)}. {SCORE} Values are compared exactly.", *caveats(shared)])
-        rankings.insert(0, _pool("score", "Weighted score: CEC2020", [shown[name] for name in cells], found, note))
+        title = f"Weighted score: CEC2020{which_problems(list(shared))}"
+        rankings.insert(0, _pool("score", title, [shown[name] for name in cells], found, note))
     details = [_among_entrants(shown[name], stems[name], placing) for name, placing in placings.items()]
     return rankings, details + [_outcomes(shown[name], stems[name], own) for name, own in cells.items()]
 
@@ -77,13 +78,16 @@ def _places(
         f"Levelled: the place with every value rounded to 7 digits, and without {', '.join(OLDER_FORMS)}.",
     ]
     title = "Place among the CEC2020 entrants (unequal in printed digits, older problems and free gradients)"
+    title += which_problems([case for placing in placings.values() for case in placing.cases])
     return Table("cec2020_places", title, header, rows, " ".join(note))
 
 
 def _among_entrants(name: str, stem: str, placing: Placing) -> Table:
     names = [name, *(f"{entrant} (2020)" for entrant in placing.entrants)]
     found, note = [placing.score, *placing.entrants.values()], " ".join([SCORE, CREDIT, *placing.caveats])
-    return _pool(f"entrants_{stem}", f"{name} among the CEC2020 entrants", names, found, note)
+    return _pool(
+        f"entrants_{stem}", f"{name} among the CEC2020 entrants{which_problems(placing.cases)}", names, found, note
+    )
 
 
 def _pool(stem: str, title: str, names: Sequence[str], found: Sequence[Score], note: str) -> Table:
@@ -112,7 +116,8 @@ def _outcomes(name: str, stem: str, cells: Mapping[Case, Cell]) -> Table:
         "more than 1, by 0.01 to 1, and by less than 0.01; n/a where its point is unknown."
     )
     header = ["Problem", "Value", "Best", "Median", "Mean", "Worst", "Deviation", "FR", "c"]
-    return Table(f"cec2020_outcomes_{stem}", f"Outcomes of {name}: CEC2020", header, rows, note, labels=2)
+    title = f"Outcomes of {name}: CEC2020{which_problems(list(cells))}"
+    return Table(f"cec2020_outcomes_{stem}", title, header, rows, note, labels=2)
 
 
 def _violated(case: Case, cell: Cell, median: scores.Point) -> str:

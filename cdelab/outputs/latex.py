@@ -24,7 +24,7 @@ _WIDTHS = {
         "frI()[]-": 0.34,
         "sJ": 0.39,
         "acez": 0.45,
-        "0123456789bdghknopquvxy†*_": 0.5,
+        "0123456789bdghknopquvxy†‡*_": 0.5,
         "FPS+=": 0.57,
         "ELTZ": 0.62,
         "BCR": 0.67,
@@ -201,27 +201,25 @@ def _broken(heading: str, width: float) -> list[str]:
     return [line.strip() for line in lines]
 
 
-def figure(name: str, caption: str, inches: float) -> str:
-    """A float for figures/NAME.pdf, at the size at which it was drawn unless the text is narrower."""
+def figure(name: str, caption: str, inches: float, folder: str = "figures", label: str = "") -> str:
+    """A float for FOLDER/NAME.pdf, at the size at which it was drawn unless the text is narrower."""
     float_name = "figure" if 72 * inches <= COLUMN + 1 else "figure*"
     width = rf"\ifdim\linewidth<{inches:.2f}in\linewidth\else{inches:.2f}in\fi"
     lines = [
-        r"% \input this file into a document that loads graphicx, and keep the folder figures/ beside the document.",
+        rf"% \input this file into a document that loads graphicx, and keep {folder}/ beside the document.",
         rf"\begin{{{float_name}}}[!tp]",
         r"\centering",
-        rf"\includegraphics[width={width}]{{figures/{name}.pdf}}",
-        rf"\caption{{{latex_text(caption)}}}\label{{fig:{_label(name)}}}",
+        rf"\includegraphics[width={width}]{{{folder}/{name}.pdf}}",
+        rf"\caption{{{latex_text(caption)}}}\label{{fig:{_label(label or name)}}}",
         rf"\end{{{float_name}}}",
     ]
     return "\n".join([*lines, ""])
 
 
-def paper(floats: Mapping[str, str]) -> str:
-    """A two-column document that inputs these files, given by name with their text."""
-    # LaTeX keeps floats in order, so a narrow one between two wide ones would get a page to itself.
-    kinds = ("table", "table*", "figure*", "figure")
-    files = {kind: [name for name, text in floats.items() if rf"\begin{{{kind}}}" in text] for kind in kinds}
-    parts = sum(text.count(r"\caption") for text in floats.values())
+def paper(floats: Mapping[str, str], studies: Mapping[str, Mapping[str, str]] = {}) -> str:
+    """A two-column document that inputs these files, given by name with their text. A study gets its own section."""
+    sections = [("Results", floats)] * bool(floats or not studies) + list(studies.items())
+    parts = sum(text.count(r"\caption") for _, files in sections for text in files.values())
     lines = [
         r"% Compile this file with pdflatex, in its own folder. It is written anew by each experiment, so edit a copy.",
         r"\documentclass[journal]{IEEEtran}",
@@ -229,16 +227,19 @@ def paper(floats: Mapping[str, str]) -> str:
         rf"\extrafloats{{{parts}}}",
         r"\renewcommand{\floatpagefraction}{0.8}\renewcommand{\dblfloatpagefraction}{0.8}",
         r"\begin{document}",
-        r"\section{Results}",
-        r"Each table and figure stands in a file of its own. Copy its \verb|\input| line into your paper.",
     ]
-    for kind, names in files.items():
-        lines += [r"\clearpage"] * (kind == "figure*") + [rf"\input{{{name}}}" for name in names]
+    for number, (heading, files) in enumerate(sections):
+        lines += [r"\clearpage"] * bool(number) + [rf"\section{{{latex_text(heading)}}}"]
+        lines.append(r"Each table and figure stands in a file of its own. Copy its \verb|\input| line into your paper.")
+        # LaTeX keeps floats in order, so a narrow one between two wide ones would get a page to itself.
+        for kind in ("table", "table*", "figure*", "figure"):
+            lines += [r"\clearpage"] * (kind == "figure*")
+            lines += [rf"\input{{{name}}}" for name, text in files.items() if rf"\begin{{{kind}}}" in text]
     return "\n".join([*lines, r"\end{document}", ""])
 
 
 def _label(name: str) -> str:
-    return re.sub(r"[^A-Za-z0-9_=.+-]", "-", name)
+    return re.sub(r"[^A-Za-z0-9_=.+:-]", "-", name)
 
 
 # \begin{document} makes \@nodocument \relax, which tells an \input file from one that is compiled alone.
@@ -251,14 +252,17 @@ _OPENING = r"""% Compile this file with pdflatex, or \input it into a document t
 \ifdefined\resizebox\resizebox{\linewidth}{!}{\usebox0}\else{\tiny\setlength{\tabcolsep}{1pt}#1}\fi\else\usebox0\fi}"""
 
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi mathit{o} pi rho varsigma sigma tau"
+_MORE = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega epsilon phi infty to cdot ddagger"
 _SYMBOLS = {
     **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
     **{chr(ord("α") + i): f"$\\{name}$" for i, name in enumerate(f"{_GREEK} upsilon phi chi psi omega".split())},
+    **{letter: f"$\\{name}$" for letter, name in zip("ΓΔΘΛΞΠΣΦΨΩϵϕ∞→·‡", _MORE.split(), strict=True)},
     **{symbol: f"${symbol}$" for symbol in "<>|"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "`": r"\`{}", '"': "''"},
     **{"±": r"$\pm$", "×": r"$\times$", "≤": r"$\leq$", "≥": r"$\geq$", "≈": r"$\approx$", "−": "$-$", "µ": r"$\mu$"},
     **{"–": "--", "—": "---", "†": r"$\dagger$", "’": "'", "…": r"\dots{}", "ß": r"\ss{}", "ø": r"\o{}", "ł": r"\l{}"},
 }
+_SCRIPTS = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
@@ -270,6 +274,9 @@ def latex_text(text: str) -> str:
             return _SYMBOLS[character]
         if " " <= character <= "~":
             return character
+        if (plain := unicodedata.normalize("NFKC", character)) != character:  # such as ², ₁ or a ligature
+            command = _SCRIPTS.get(unicodedata.decomposition(character).partition(" ")[0], "")
+            return f"{command}{{{''.join(map(convert, plain))}}}"
         parts = unicodedata.normalize("NFD", character)
         if parts[0].isascii() and parts[1:] in _ACCENTS:
             return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"

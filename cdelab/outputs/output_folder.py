@@ -7,6 +7,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import TYPE_CHECKING, Self
 
 from cdelab import bundled
 from cdelab.errors import ExperimentError
-from cdelab.outputs import drawing, latex
+from cdelab.outputs import drawing, latex, studies
 from cdelab.outputs.drawing import FigureFiles, PlotCall, render
 from cdelab.outputs.tables import Table
 from jitcore.files import replacing
@@ -62,6 +63,16 @@ def _with_checksum(stem: str, label: str) -> str:
     return f"{stem}-{_digest(label.encode(errors='backslashreplace'))[:6]}"
 
 
+def study_folder(out: str | Path, study: str | None) -> Path:
+    """Where an experiment's own files go. Two studies get two folders also where file names ignore case."""
+    if study is None:
+        return Path(out)
+    taken = {record.name: record.folder for record in studies.read_all(Path(out))}
+    folder = f"{studies.FOLDER}/{file_stem(study)}"
+    is_taken = folder.lower() in map(str.lower, taken.values())
+    return Path(out, taken.get(study) or (_with_checksum(folder, study) if is_taken else folder))
+
+
 def replace_file(path: Path, pieces: Iterable[bytes], before: Callable[[str], object] = str) -> str:
     """Write a file whole or not at all, and return the hash of its bytes. `before` hears it before the file appears."""
     digest, written = hashlib.sha256(), False
@@ -92,10 +103,12 @@ class OutputFolder:
 
     A file is removed only if it still holds what was written, so a user's own files and edited copies are safe.
     A file that is open in another program keeps none of the others from being written: `FilesInUse` is raised last.
+    A `study` has its own folder inside `root`, and its own labels in LaTeX.
     """
 
-    def __init__(self, root: str | Path) -> None:
-        self.root = Path(root)
+    def __init__(self, root: str | Path, study: str | None = None) -> None:
+        self._shared, self._study, self.root = Path(root), study, study_folder(root, study)
+        self._label = "" if study is None else f"{self.root.name}:"
         self._now: dict[str, list[str]] = {}  # by name: the key of its inputs, the hash of its bytes
         self._spellings: dict[str, str] = {}  # this block's names, by their lower case
         self._in_use: list[Path] = []
@@ -112,7 +125,7 @@ class OutputFolder:
                             self._before.setdefault(name, {})[digest] = key
 
     def __enter__(self) -> Self:
-        for kind in ("tables", "figures", "competition") if (self.root / JOURNAL).exists() else ():
+        for kind in ("tables", "figures", "competition", "iohprofiler") if (self.root / JOURNAL).exists() else ():
             for draft in (self.root / kind).rglob(DRAFT):  # of a process that was killed
                 draft.unlink()
         gc.freeze()  # drawing sets off many collections, and each would walk all of Numba's and SciPy's objects
@@ -144,7 +157,11 @@ class OutputFolder:
 
     def table(self, table: Table) -> list[Path]:
         """Write tables/NAME.md, .csv and .tex."""
-        forms = {"md": table.markdown(), "csv": table.csv(), "tex": table.latex()}
+        forms = {
+            "md": table.markdown(),
+            "csv": table.csv(),
+            "tex": replace(table, name=self._label + table.name).latex(),
+        }
         self._floats.append(f"tables/{table.name}.tex")
         return [self.text(f"tables/{table.name}.{suffix}", text) for suffix, text in forms.items()]
 
@@ -173,23 +190,48 @@ class OutputFolder:
             drawing.stop()
             self._jobs, self._ordered = 1, None
 
-    def paper(self) -> Path:
-        """Write paper.tex, which inputs the tables so far and then the figures."""
-        floats = {name: (self.root / name).read_bytes() for name in self._floats if (self.root / name).is_file()}
-        return self.text(
-            "paper.tex", latex.paper({name: text.decode(errors="replace") for name, text in floats.items()})
-        )
+    def paper(self, summary: str = "", command: str = "") -> Path:
+        """Write paper.tex, which inputs the tables and figures so far and those of every study.
+
+        Where there are studies, also write the front page index.html, which shows a study's `summary` and `command`.
+        """
+        out, paper = self._shared, self._shared / "paper.tex"
+        floats = [(self.root / name).relative_to(out).as_posix() for name in self._floats]
+        if self._study is not None:
+            places = {record.name: record.place for record in studies.read_all(out)}
+            place = places.get(self._study, max(places.values(), default=0) + 1)
+            folder = self.root.relative_to(out).as_posix()
+            record = studies.StudyRecord(place, self._study, folder, floats, summary, command)
+            self.text(studies.RECORD, json.dumps(record._asdict(), indent=1) + "\n")
+            unnamed = paper.read_text("utf-8", "replace") if paper.is_file() else ""
+            floats = re.findall(r"^\\input\{((?:tables|figures)/.*)\}$", unnamed, re.MULTILINE)
+
+        def texts(names: list[str]) -> dict[str, str]:
+            return {name: (out / name).read_text("utf-8", "replace") for name in names if (out / name).is_file()}
+
+        records = studies.read_all(out)
+        shared = {"paper.tex": latex.paper(texts(floats), {record.name: texts(record.floats) for record in records})}
+        if records:
+            shared["index.html"] = studies.front_page(out, records, has_unnamed=bool(floats))
+        for name, text in shared.items():
+            if self._study is None:
+                self.text(name, text)
+            else:
+                replace_file(out / name, [text.encode(errors="replace")])
+        return paper
 
     def _figure(self, name: str, begin: Callable[[], Callable[[], FigureFiles]], key: object) -> list[Path]:
         names = [f"figures/{name}.{suffix}" for suffix in FIGURE_FORMATS]
-        key = None if key is None else (key, _plots_key())
+        key = None if key is None else (key, self._label, _plots_key())
         self._floats.append(names[-1])
         if not self._keep(names, key):
             finish = begin()
 
             def write() -> None:
                 png, pdf, caption, inches = finish()
-                for file, data in zip(names, (png, pdf, latex.figure(name, caption, inches).encode()), strict=True):
+                folder = (self.root / "figures").relative_to(self._shared).as_posix()
+                tex = latex.figure(name, caption, inches, folder, self._label + name)
+                for file, data in zip(names, (png, pdf, tex.encode()), strict=True):
                     self._write(file, key, [data])
 
             if self._ordered is None:

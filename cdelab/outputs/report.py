@@ -32,6 +32,10 @@ class Report:
     def code(self, text: str) -> None:
         self._parts.append(f"<pre>{escape(text)}</pre>")
 
+    def links(self, files: Mapping[str, Path]) -> None:
+        """A line of links, by their texts."""
+        self._parts.append(f"<p>{' · '.join(self._link(text, file) for text, file in files.items())}</p>")
+
     def facts(self, facts: Mapping[str, str]) -> None:
         rows = "".join(f"<dt>{escape(name)}</dt><dd>{escape(str(value))}</dd>" for name, value in facts.items())
         self._parts.append(f"<dl>{rows}</dl>")
@@ -73,5 +77,7 @@ class Report:
         return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}\n</body></html>\n'
 
     def _links(self, files: Sequence[Path]) -> str:
-        places = (Path(os.path.relpath(file, self.root)) for file in files)
-        return " ".join(f'<a href="{quote(place.as_posix())}">{escape(place.suffix[1:])}</a>' for place in places)
+        return " ".join(self._link(file.suffix[1:], file) for file in files)
+
+    def _link(self, text: str, file: Path) -> str:
+        return f'<a href="{quote(Path(os.path.relpath(file, self.root)).as_posix())}">{escape(text)}</a>'

@@ -110,8 +110,9 @@ class Figures:
     ) -> list[Path]:
         """Order `plots.FUNCTION(*arguments())`, which depends on the runs of `rows` and on `key`."""
         c = self.c
+        scope = comparison.scope_of([row.case for row in c.rows], name_problems=function != "convergence")
         keywords: dict[str, Any] = {
-            "title": f"{title}: {c.scope}",
+            "title": f"{title}: {scope}",
             "styles": {c.titles[column]: self.styles[column] for column in columns or c.columns},
             "note": f"{note} {c.caveat}".strip(),
         }

@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from cdelab.analysis import means, scores, stats
-from cdelab.analysis.comparison import Comparison, Row
+from cdelab.analysis.comparison import MEANS_ORDER, Comparison, Row, which_problems
 from cdelab.experiments.results import Cell
 from cdelab.outputs.output_folder import file_stem
 from cdelab.outputs.tables import MISSING, Entry, Table, number, numbers
 from cdelab.solving.timing import Timing
 
 Rows = list[list[Entry | str]]
-MEANS_ORDER = "feasible rate, then mean violation, then mean f"
 
 
 def ranking(c: Comparison) -> Table:
@@ -29,13 +28,14 @@ def ranking(c: Comparison) -> Table:
         rates = [[np.mean(cell.first_success > 0) for cell in row.cells.values()] for row in c.complete]
         columns["Success rate"] = numbers(np.mean(rates, axis=0), ".3f", best="max")
     note = (
-        f"Over {_count(len(c.complete), 'problem')}, {_runs(c)}. Feasibility comes before f, and values within 1e-8 "
-        "tie. CEC2017 score, which sets the order: the ranks by means and by the median run, summed; lower is better. "
-        "CEC2026 score: accuracy and speed points; higher is better. Always feasible: problems where every run is."
+        f"Over {_count(len(c.complete), 'problem')}, {runs_each(c)}. Feasibility comes before f, and values within "
+        "1e-8 tie. CEC2017 score, which sets the order: the ranks by means and by the median run, summed; lower is "
+        "better. CEC2026 score: accuracy and speed points; higher is better. Always feasible: problems where every "
+        "run is."
     )
     if len(c.runs) > 1:
         note += f" The CEC2026 score counts each algorithm's first {_count(c.equal_runs, 'run')}."
-    return _table(c, "ranking", "Ranking", ["Algorithm", "Place", *columns], _placed(_titles(c), columns), note)
+    return table_of(c, "ranking", "Ranking", ["Algorithm", "Place", *columns], _placed(_titles(c), columns), note)
 
 
 def overall_ranking(parts: Sequence[Comparison]) -> Table:
@@ -44,7 +44,9 @@ def overall_ranking(parts: Sequence[Comparison]) -> Table:
     columns |= {c.name: numbers(c.cec2017_score, ".1f", best="min") for c in parts}
     note = f"The sum of the CEC2017 scores on: {'; '.join(c.scope for c in parts)}. Lower is better. {parts[0].caveat}"
     header = ["Algorithm", "Place", *columns]
-    return Table("overall_ranking", "Overall ranking", header, _placed(_titles(parts[0]), columns), note.strip())
+    suites = dict.fromkeys(c.facts.title + which_problems([row.case for row in c.complete]) for c in parts)
+    title = f"Overall ranking: {'; '.join(suites)}"
+    return Table("overall_ranking", title, header, _placed(_titles(parts[0]), columns), note.strip())
 
 
 def ranking_with_quoted(c: Comparison) -> Table:
@@ -53,7 +55,7 @@ def ranking_with_quoted(c: Comparison) -> Table:
         f"Mean ranks by {MEANS_ORDER}, over {_count(len(c.all_ranks), 'problem')}; lower is better. {_quoted_note(c)}"
     )
     rows = _placed(_titles(c, c.all_columns), columns)
-    return _table(
+    return table_of(
         c, "ranking_with_quoted", "Ranking with the quoted columns", ["Algorithm", "Place", *columns], rows, note
     )
 
@@ -63,22 +65,28 @@ def mean_and_deviation(c: Comparison) -> Table:
     rows: Rows = []
     data: Rows = []
     signs: dict[str, list[str]] = {name: [] for name in c.all_columns}
+    any_beaten = False
     for row in c.rows:
         figures = {name: (s.mean, s.std, s.feasible_rate) for name, s in row.summaries.items()}
         figures |= {column.label: column.cells[row.case][:3] for column in c.quoted if row.case in column.cells}
         best = _best_by_means(row)
+        tested = {name: _sign(c, row, name) for name in c.all_columns}
+        beaten = {name for name in best if tested[name] == "+" or (name == c.control and "-" in tested.values())}
+        any_beaten |= bool(beaten)
         rows.append([row.name])
         data.append([row.name])
         for name in c.all_columns:
             mean, std, rate = figures.get(name, (math.nan,) * 3)
-            sign = _sign(c, row, name)
+            sign = tested[name]
             signs[name].append(sign.strip("()"))
             mark = "†" if rate < 1 else "?" if name in figures and name not in row.means else ""
-            text = number(mean, c.facts.mean_format).text + mark
+            text = number(mean, c.facts.mean_format).text + mark + "‡" * (name in beaten)
             deviation = "" if math.isnan(std) else number(std).text if std == 0 else f"{std:.2e}"
-            rows[-1].append(Entry(text, mean, name in best and len(c.all_columns) > 1, deviation, sign))
+            rows[-1].append(Entry(text, mean, name in best - beaten and len(c.all_columns) > 1, deviation, sign))
             data[-1] += [*numbers([mean, std, rate]), sign]
-    note = f"Mean f ± standard deviation, {_runs(c)}. † The mean includes infeasible runs, so a low value is no merit."
+    note = (
+        f"Mean f ± standard deviation, {runs_each(c)}. † The mean includes infeasible runs, so a low value is no merit."
+    )
     if len(c.all_columns) > 1:
         counts = ("/".join(str(signs[name].count(sign)) for sign in "+=-") for name in c.all_columns)
         rows.append(
@@ -89,6 +97,11 @@ def mean_and_deviation(c: Comparison) -> Table:
             f"{c.titles[c.control]} is significantly better, not significantly different, or worse (rank-sum test, "
             f"two-sided, {stats.ALPHA}, feasibility first)."
         )
+        if any_beaten:
+            note += (
+                " ‡ The best by these means, but not bold, because the test finds its runs significantly worse: a few "
+                "runs can decide a mean, while the test weighs every run alike."
+            )
         if len(c.all_ranks):
             rows.append(["Mean rank", *numbers(c.all_ranks.mean(axis=0), ".2f", best="min")])
             note += f" The mean ranks are over {_count(len(c.all_ranks), 'problem')}."
@@ -98,7 +111,7 @@ def mean_and_deviation(c: Comparison) -> Table:
         )
     titles = _titles(c, c.all_columns)
     fields = [f"{title} {field}" for title in titles for field in ("mean", "deviation", "feasible rate", "sign")]
-    table = _table(c, "means", "Mean ± deviation", ["Problem", *titles], rows, note)
+    table = table_of(c, "means", "Mean ± deviation", ["Problem", *titles], rows, note)
     return replace(table, foot=len(rows) - len(c.rows), data=Table(table.name, "", ["Problem", *fields], data))
 
 
@@ -128,14 +141,14 @@ def results(c: Comparison) -> Table:
         }
         rows += _block(c, row, ["mean f", "deviation", "feasible rate", "mean violation"], blocks)
     note = (
-        f"Final results, {_runs(c)}. Bold: the best by {MEANS_ORDER}, with ties within 1e-8. "
+        f"Final results, {runs_each(c)}. Bold: the best by {MEANS_ORDER}, with ties within 1e-8. "
         "† The mean includes infeasible runs, so a low value is no merit."
     )
     if any(math.isnan(s.mean) for row in c.rows for s in row.summaries.values()):
         note += " n/a: f is unknown, as competition files give none for an infeasible run."
     if c.quoted:
         note += f" {_quoted_note(c)}"
-    return _table(c, "results", "Results", ["Problem", "Measure", *_titles(c, c.all_columns)], rows, note, labels=2)
+    return table_of(c, "results", "Results", ["Problem", "Measure", *_titles(c, c.all_columns)], rows, note, labels=2)
 
 
 def spread(c: Comparison) -> Table:
@@ -145,7 +158,7 @@ def spread(c: Comparison) -> Table:
             points = {name: getattr(summary, which) for name, summary in row.summaries.items()}
             rows.append([row.name, which, *_standings(c, row, points)])
     header = ["Problem", "Run", *_titles(c)]
-    return _table(c, "spread", "Best, median and worst run", header, rows, _standings_note(c), labels=2)
+    return table_of(c, "spread", "Best, median and worst run", header, rows, _standings_note(c), labels=2)
 
 
 def checkpoints(c: Comparison) -> Table:
@@ -155,7 +168,7 @@ def checkpoints(c: Comparison) -> Table:
             points = {name: timeline.medians[evals] for name, timeline in row.timelines.items()}
             rows.append([row.name, str(evals), *_standings(c, row, points)])
     header = ["Problem", "Evaluations", *_titles(c)]
-    return _table(c, "checkpoints", "Median run at the checkpoints", header, rows, _standings_note(c), labels=2)
+    return table_of(c, "checkpoints", "Median run at the checkpoints", header, rows, _standings_note(c), labels=2)
 
 
 def rates(c: Comparison) -> Table:
@@ -168,8 +181,8 @@ def rates(c: Comparison) -> Table:
     for label, goal in goals.items() if c.complete else ():
         means = np.mean([[e.rate for e in _efforts(c, row, goal)] for row in c.complete], axis=0)
         rows.append(["mean", label, *numbers(means, ".3f", best="max")])
-    note = f"A run succeeds on finding a feasible point with f − f* ≤ 1e-4; {_runs(c)}."
-    return _table(c, "rates", "Success and feasible rates", ["Problem", "Measure", *_titles(c)], rows, note, labels=2)
+    note = f"A run succeeds on finding a feasible point with f − f* ≤ 1e-4; {runs_each(c)}."
+    return table_of(c, "rates", "Success and feasible rates", ["Problem", "Measure", *_titles(c)], rows, note, labels=2)
 
 
 def evaluations_to_success(c: Comparison) -> Table:
@@ -185,7 +198,7 @@ def evaluations_to_success(c: Comparison) -> Table:
         rows.append([row.name, "performance", *numbers([e.performance for e in efforts], ".0f", best="min")])
     note = "Over the successful runs; n/a if there is none. Performance is the mean divided by the success rate."
     header = ["Problem", "Measure", *_titles(c)]
-    return _table(c, "evaluations", "Evaluations to success", header, rows, note, labels=2)
+    return table_of(c, "evaluations", "Evaluations to success", header, rows, note, labels=2)
 
 
 def acceleration(c: Comparison) -> Table:
@@ -207,7 +220,7 @@ def acceleration(c: Comparison) -> Table:
         "got there. The means are over the problems that have a ratio."
     )
     header = ["Problem", "Measure", *(f"{c.titles[other]} vs {c.titles[host]}" for host, other in pairs)]
-    return _table(c, "acceleration", "Acceleration rates", header, rows, note, labels=2)
+    return table_of(c, "acceleration", "Acceleration rates", header, rows, note, labels=2)
 
 
 def shares(c: Comparison) -> Table:
@@ -219,7 +232,7 @@ def shares(c: Comparison) -> Table:
         for a, name in enumerate(_titles(c))
     ]
     note = "The row's share, in percent, of the points contested between its runs and the column's. 50 is a draw."
-    return _table(c, "cec2026_share", "CEC2026 shares", ["Algorithm", *_titles(c)], rows, note)
+    return table_of(c, "cec2026_share", "CEC2026 shares", ["Algorithm", *_titles(c)], rows, note)
 
 
 def rank_tests(c: Comparison) -> list[Table]:
@@ -256,8 +269,8 @@ def rank_tests(c: Comparison) -> list[Table]:
             adjusted.append([label, titles[i], number(z, ".2f"), *map(_p_value, row)])
     header = ["Test", "Against", "z", "Unadjusted", *stats.ADJUSTMENTS]
     return [
-        replace(_table(c, "friedman", "Friedman tests", ["Algorithm", *tests], rows, note), foot=2),
-        _table(c, "adjusted_p", "Adjusted p values", header, adjusted, about, labels=2),
+        replace(table_of(c, "friedman", "Friedman tests", ["Algorithm", *tests], rows, note), foot=2),
+        table_of(c, "adjusted_p", "Adjusted p values", header, adjusted, about, labels=2),
     ]
 
 
@@ -291,10 +304,10 @@ def pairwise_tests(c: Comparison) -> list[Table]:
     if c.quoted:
         note += f" {c.quoted_from} Against them, the Wilcoxon test takes the differences of mean f."
     header = ["Against", "R+", "R-", "p", *(f"{test} {sign}" for test in ("Rank-sum", "Sign") for sign in "+=-")]
-    tables = [_table(c, "wilcoxon", f"{control} against the others", header, totals, note)] if totals else []
+    tables = [table_of(c, "wilcoxon", f"{control} against the others", header, totals, note)] if totals else []
     if c.others:
         header = ["Problem", "Test", *_titles(c, c.others)]
-        tables.append(_table(c, "per_problem", f"{control} problem by problem", header, each, signs, labels=2))
+        tables.append(table_of(c, "per_problem", f"{control} problem by problem", header, each, signs, labels=2))
     return tables
 
 
@@ -310,7 +323,7 @@ def timing(c: Comparison, timings: Mapping[str, Timing]) -> Table:
     )
 
 
-def _table(c: Comparison, name: str, title: str, header: list[str], rows: Rows, note: str, labels: int = 1) -> Table:
+def table_of(c: Comparison, name: str, title: str, header: list[str], rows: Rows, note: str, labels: int = 1) -> Table:
     note = f"{note} {c.caveat}".strip()
     return Table(f"{file_stem(c.name)}_{name}", f"{title}: {c.scope}", header, rows, note, labels)
 
@@ -375,7 +388,7 @@ def _standings(c: Comparison, row: Row, points: Mapping[str, scores.Point]) -> l
 
 def _standings_note(c: Comparison) -> str:
     quantity = "The error f − f*" if c.has_optima else "f"
-    return f"{quantity} of a feasible run, or the violation v of an infeasible one; {_runs(c)}. Bold: the best."
+    return f"{quantity} of a feasible run, or the violation v of an infeasible one; {runs_each(c)}. Bold: the best."
 
 
 def _efforts(c: Comparison, row: Row, goal: Callable[[Cell], np.ndarray]) -> list[scores.Effort]:
@@ -395,7 +408,7 @@ def _p_value(p: float) -> Entry:
     return number(p, ".3g", bold=p < stats.ALPHA)
 
 
-def _runs(c: Comparison) -> str:
+def runs_each(c: Comparison) -> str:
     return f"{_count(c.runs[0], 'run')} each" if len(c.runs) == 1 else f"{c.runs[0]} to {c.runs[-1]} runs each"
 
 

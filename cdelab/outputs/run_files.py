@@ -16,7 +16,7 @@ from cdelab.analysis.published import Quoted
 from cdelab.errors import ExperimentError
 from cdelab.experiments.results import Results
 from cdelab.experiments.store import SCALARS
-from cdelab.outputs.output_folder import FilesInUse, replace_file
+from cdelab.outputs.output_folder import FilesInUse, replace_file, study_folder
 from cdelab.outputs.spreadsheet import as_text
 
 PER_RUN = ("run", "seed", *SCALARS)
@@ -75,6 +75,7 @@ def write_report(
     control: str | None = None,
     published: Sequence[Quoted] = (),
     jobs: int | None = None,
+    study: str | None = None,
     **more: Any,
 ) -> str:
     """Write runs.csv, any failures, the tables, the figures and report.html. Return the short ranking."""
@@ -88,14 +89,15 @@ def write_report(
             in_use.extend(error.paths)
 
     with writing(folder):
+        own = study_folder(folder, study)
         with carrying_on():
-            write_runs(results, folder / "runs.csv")
+            write_runs(results, own / "runs.csv")
         with carrying_on():
-            _write_failures(results, folder / "failures.txt")
+            _write_failures(results, own / "failures.txt")
         with carrying_on():
             from cdelab.outputs import write_outputs
 
-            more |= {"control": control, "published": published, "jobs": jobs}
+            more |= {"control": control, "published": published, "jobs": jobs, "study": study}
             ranking = write_outputs(results, folder, settings=settings, command=command, **more)
     if in_use:
         raise FilesInUse(in_use)

@@ -20,6 +20,7 @@ from cdelab.outputs import cec2017_tables, cec2020_tables, result_tables
 from cdelab.outputs.output_folder import OutputFolder, file_stem, file_stems, source_key
 from cdelab.outputs.report import Report
 from cdelab.outputs.result_figures import Figures
+from cdelab.outputs.supplement import effect_tables, iohprofiler, references, scaling, sensitivity
 from cdelab.outputs.tables import Table
 from cdelab.solving import registry
 from cdelab.solving.timing import REPEATS, Timing, of_evaluations, of_runs
@@ -41,6 +42,8 @@ def write_outputs(
     jobs: int | None = None,
     timing: bool = False,
     export_violation: str = "mean",
+    study: str | None = None,
+    leading: Sequence[Table] = (),
 ) -> str:
     """Write everything under `out`, and return the ranking as text.
 
@@ -49,6 +52,7 @@ def write_outputs(
     default the first. `published` holds columns to quote. Figures are drawn on `jobs` cores, by default on all.
     `timing` asks for the competitions' T1 and T2 also where they cost more than a tenth of the experiment.
     `export_violation` says whether CEC2026's files hold the "mean" or the "sum" of the constraints' violations.
+    A `study` keeps its files apart from those of others. The `leading` tables stand first.
     """
     compared = comparisons(results, control, published)
     ranked = [c for c in compared if c.complete]
@@ -64,13 +68,17 @@ def write_outputs(
     if not compared:
         warnings.append("There are no finished runs to compare.")
 
-    with OutputFolder(out) as folder:
+    ablations = [table for c in compared for table in effect_tables.ablation(c, results.provenance)]
+    with OutputFolder(out, study) as folder:
         timed = [_timings(c, results, folder, timing) for c in compared]  # before the drawing competes for the cores
         warnings_of_timing = [text for _, texts in timed for text in texts]
         styles = bundled.plots.styles([*results.columns, *(column.label for column in published)])
-        report = Report("cdelab results", folder.root)
+        report = Report("cdelab results" if study is None else f"cdelab results: {study}", folder.root)
         with folder.drawing(jobs, sum(len(c.rows) + 4 for c in compared)):
             galleries = [gallery for c in compared for gallery in _order_figures(c, Figures(c, folder, styles))]
+            swept = [sensitivity.write(c, results.provenance, folder) for c in compared]
+            swept.append(scaling.write(compared, folder, styles))
+            galleries = [({caption: files}, "") for _, drawn in swept for caption, files in drawn.items()] + galleries
 
             headline, details = cec2020_tables.write(results, folder)
             places, behind_places = cec2017_tables.leaderboards(results)
@@ -78,15 +86,20 @@ def write_outputs(
             for text in results.notes:
                 report.paragraph(text, warning=True)
             report.section("Ranking")
+            headline = [*leading, *ablations, *headline]
             for table in [*headline, *rankings]:
                 report.table(table, folder.table(table))
             for text in [*notes, *warnings, *_failures(results), *warnings_of_timing]:
                 report.paragraph(text, warning=True)
             report.section("Tables")
+            for table in (table for tables, _ in swept for table in tables):
+                report.table(table, folder.table(table))
             for c, (timings, _) in zip(compared, timed, strict=True):
-                for table in _tables(c, timings):
+                against = c.control if control else sensitivity.default_beside_control(c, results.provenance)
+                for table in _tables(c, timings, against):
                     report.table(table, folder.table(table), folded=len(compared) > 1 or table.name.endswith(DETAILS))
                 _write_competition_files(c, results, folder, export_violation)
+                iohprofiler.write(c, folder)
                 if _entrants(c, results) and not timings:
                     report.paragraph(f"{c.scope}: a small experiment has its T1 and T2 measured only with --timing.")
             for table in details:
@@ -95,7 +108,11 @@ def write_outputs(
         report.section("Figures")
         for figures, folded_as in galleries:
             report.figures(figures, folded_as=folded_as)
-        folder.paper()
+        summary = _summary(headline, rankings, warnings)
+        folder.paper(summary, command)
+        used = [*(made_by["algorithm"] for made_by in results.provenance.values()), *(c.suite for c in compared)]
+        used += ["tests"] * any(len(c.all_columns) > 1 for c in compared)
+        report.links({"references.bib": folder.text("references.bib", references.bibliography(used))})
 
         report.section("Settings")
         if command:
@@ -105,19 +122,22 @@ def write_outputs(
         report.facts({column: _describe(results.provenance.get(column)) for column in results.columns})
         report.facts({column.label: f"read from {column.source}, not run" for column in published})
         folder.text("report.html", report.html())
+    return summary
 
+
+def _summary(headline: Sequence[Table], rankings: Sequence[Table], warnings: list[str]) -> str:
     guide = ["The order is by CEC2017 score, where lower is better. A higher CEC2026 score is better."] * bool(rankings)
     first = [table.text() + (f"\n{table.note}" if table.name.endswith("_places") else "") for table in headline]
     return "\n\n".join([*first, *(table.text() for table in rankings), "\n".join(guide + warnings)])
 
 
-def _tables(c: Comparison, timings: Mapping[str, Timing]) -> list[Table]:
+def _tables(c: Comparison, timings: Mapping[str, Timing], against: str) -> list[Table]:
     """What a paper prints comes first, and what its supplement prints comes last."""
     tables = [result_tables.mean_and_deviation(c)]
     if c.complete and len(c.all_columns) > 1:
         tables += [*result_tables.rank_tests(c), *result_tables.pairwise_tests(c)]
     if c.complete and c.others:
-        tables.append(result_tables.shares(c))
+        tables += [*effect_tables.effects(c, against), *effect_tables.classes(c), result_tables.shares(c)]
     if timings:
         tables.append(result_tables.timing(c, timings))
     if c.has_optima:
@@ -167,7 +187,7 @@ def _timings(c: Comparison, results: Results, folder: OutputFolder, asked: bool)
 
     def measure(t1: float | None = None, made_by: Mapping[str, Any] = {}, column: str = "") -> str:
         problems = [suites.problem(case.suite, case.problem, case.dim, case.instance) for case in cases]
-        shown = tqdm(problems, "Timing", leave=False, delay=1, unit=" problems")
+        shown = tqdm(problems, "Timing", leave=False, delay=2, mininterval=1, unit=" problems")
         if t1 is None:
             return json.dumps({"t1": of_evaluations(shown, evaluations, repeats)}) + "\n"
         algorithm = results._algorithms.get(column) or registry.load(made_by["source"])

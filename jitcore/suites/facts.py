@@ -9,6 +9,8 @@ class SuiteFacts:
     """The defaults are those of a user's own problems."""
 
     title: str
+    problems: tuple[str, ...] = ()
+    classes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the problems of each kind
     any_dim: bool = False  # its problems come in any dimension and instance; otherwise each has its own
     own_budgets: bool = True  # its problems are compared together although their budgets differ
     best_f_is_goal: bool = True  # reaching a problem's best_f counts as success
@@ -20,3 +22,11 @@ class SuiteFacts:
     mean_format: str = ".8g"  # as its papers print f; on small problems, algorithms differ only in the later digits
     competition: str = ""  # whose files and score apply: "CEC2026" or "CEC2020"
     timed_evaluations: int = 10_000  # of that competition's T1 and T2
+
+
+def by_equalities(equalities: Mapping[str, int]) -> dict[str, tuple[str, ...]]:
+    """The two classes that every suite has, from each problem's number of equalities."""
+    return {
+        "With equalities": tuple(name for name, count in equalities.items() if count),
+        "Without equalities": tuple(name for name, count in equalities.items() if not count),
+    }

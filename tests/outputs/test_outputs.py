@@ -258,7 +258,7 @@ def test_the_table_of_means_and_its_control():
 def test_cec2020_is_one_comparison_without_optima():
     cases = [Case("cec2020", f"RC0{k}", 10 * k, "official", 400 * k, 1.0) for k in (1, 2)]
     (c,) = comparisons(results_of({"a": cell([1])}, cases))
-    assert (c.name, c.scope, len(c.rows), c.has_optima) == ("cec2020", "CEC2020", 2, False)
+    assert (c.name, len(c.rows), c.has_optima) == ("cec2020", 2, False) and "instance" not in c.scope
 
 
 def test_runs_on_a_coarser_clock_are_raced_on_that_clock():
@@ -307,8 +307,8 @@ def test_the_paper_compiles_in_two_columns_and_everything_fits(tmp_path, monkeyp
     assert not re.search("Overfull|too large|LaTeX Warning", done.stdout), done.stdout
     numbers = dict(re.findall(r"newlabel\{(.*?)\}\{\{(.*?)\}", (tmp_path / "paper.aux").read_text()))
     files = {f"{path.parent.name[:3]}:{path.stem}" for path in tmp_path.glob("*/*.tex")}
-    assert set(numbers) == files and len(set(numbers.values())) == len(files) == 15
-    assert max(re.findall(r"numberline \{([IVX]+)\}", (tmp_path / "paper.aux").read_text())) == "X"  # ten tables
+    assert set(numbers) == files and len(set(numbers.values())) == len(files) == 17
+    assert max(re.findall(r"numberline \{([IVX]+)\}", (tmp_path / "paper.aux").read_text())) == "XII"  # twelve tables
     tables = {path.stem.removeprefix("cec2017_d30_"): path.read_text() for path in tmp_path.glob("tables/*.tex")}
     assert tables["means"].count(r"\caption") == 1 and r"\begin{table}" in tables["friedman"]
     assert all(text.count("LSHADE44+IDE") == text.count(r"\caption") for text in (tables["results"], tables["spread"]))

@@ -17,7 +17,7 @@ from cdelab.experiments.results import Cell, Results
 def scope(problem):
     results = Results()
     results.add_column("a", {case_of(problem, 400): Cell.from_arrays([1], [0], nfev=400)})
-    return comparisons(results)[0].scope
+    return re.sub(r", 1 of \d+ problems \(\w+\)", "", comparisons(results)[0].scope)
 
 
 def test_unchanged_problems_keep_their_captions():

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cdelab.analysis.comparison import _scope
+from cdelab.analysis.comparison import scope_of
 from cdelab.experiments import selection
 from cdelab.experiments.experiment import case_of
 from cdelab.experiments.results import Case, Cell, Results
@@ -146,7 +146,7 @@ class Grid:
         if any(failure.column in labels and failure.case.max_evals == study.max_evals for failure in results.failures):
             short.append("some runs failed")
         runs = f", {planned.runs} runs" if planned.runs >= study.runs else ""
-        scope = _scope(wanted) + runs + (f" (partial: {', '.join(short)})" if short else "")
+        scope = scope_of(wanted) + runs + (f" (partial: {', '.join(short)})" if short else "")
         return cls(study, cases, cells, scope, tuple(own_answers))
 
     def select(self, entrants: Sequence[Entrant], problems: Iterable[str] | None = None) -> "Grid":
