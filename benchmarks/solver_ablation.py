@@ -15,7 +15,6 @@ from benchmarks.solver_awkward import AWKWARD
 from benchmarks.solver_scores import HARD_REAL_PROBLEMS, cells
 from benchmarks.solver_tables import save
 from cdelab.analysis.scores import cec2026_points, rank_by_median, summarise, superiority
-from cdelab.experiments.selection import Column
 
 WITHOUT = {
     "descent": False, "push": False, "stencil": 1e-8, "survey": 0, "signal": 0, "corrections": 0, "reach": 0,
@@ -36,10 +35,9 @@ def main() -> None:
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--out", default="results")
     options = parser.parse_args()
-    variants = [Column.of("relay", **{name: value}) for name, value in WITHOUT.items()]
     rows = []
     for group, protocol in GROUPS.items():
-        results = cdelab.run_experiment(["relay", *variants], **protocol, **vars(options), report=False)
+        results = cdelab.ablate("relay", sweeps=WITHOUT, **protocol, **vars(options), report=False)
         for label in results.columns[1:]:
             pairs = list(zip(cells(results, label), cells(results, "relay"), strict=True))
             points = [cec2026_points(pair) for pair in pairs]

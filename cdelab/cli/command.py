@@ -223,8 +223,11 @@ def run(experiment: Experiment, settings: Settings) -> Results:
     return experiment.run(settings.jobs, settings.scheduler, debug=settings.debug, before_runs=warm_up)
 
 
-def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int:
-    """Write everything under `out`, print the ranking and where the files are, and return the exit status."""
+def report(results: Results, rivals: Sequence[Rival], settings: Settings, *, name: str = "") -> int:
+    """Write everything under `out`, print the ranking and where the files are, and return the exit status.
+
+    `name` is that of the command, if it is no plain comparison.
+    """
     if settings.debug:
         return 0
 
@@ -250,8 +253,8 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
     shown = {name: "; ".join(v) if name in REPEATABLE else as_text(v) for name, v in values.items()}
     shown["max_evals"] = ", ".join(dict.fromkeys(str(case.max_evals) for case in results.cases))
     shown["dims"] = ", ".join(dict.fromkeys(str(case.dim) for case in results.cases))
-    for name, cells in rivals:
-        results.add_column(_rival_label(name, results.columns), cells)
+    for rival, cells in rivals:
+        results.add_column(_rival_label(rival, results.columns), cells)
 
     folder = make_folder(settings.out)
     try:
@@ -260,11 +263,11 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings) -> int
         choices: dict[str, Any] = {"control": settings.control, "published": published, "jobs": settings.jobs}
         choices["export_violation"] = settings.export_violation
         choices |= {"timing": settings.timing, "study": settings.study}
-        print(write_report(results, folder, shown, command(values), **choices))
+        print(write_report(results, folder, shown, command(values, name), **choices))
         page, paper = study_folder(folder, settings.study) / "report.html", "" if settings.study else " paper.tex,"
         print(f"\nOpen {page}. Beside it are runs.csv,{paper} tables{os.sep} and figures{os.sep}.")
         if settings.study:
             print(f"{folder / 'index.html'} and {folder / 'paper.tex'} cover all the studies.")
     finally:
-        print_failures(results.failures)
+        print_failures(() if name else results.failures)  # a command has printed its own
     return 1 if results.failures else 0

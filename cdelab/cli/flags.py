@@ -37,7 +37,9 @@ SETTING_FLAGS = {
     "out": ("DIR", "the folder for the store, tables, figures and report"),
 }
 # Each is a file of this folder, with its help as the docstring, the FLAGS that it takes, `add_arguments` and `main`.
-COMMANDS: dict[str, str] = {}
+COMMANDS: dict[str, str] = {
+    "ablate": "change one thing at a time, and measure each change",
+}
 # These are flags too. command: (help, the other flags that it takes)
 ALSO_FLAGS = {
     "paper": (

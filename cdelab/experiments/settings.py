@@ -56,9 +56,9 @@ def as_text(value: Any) -> str:
     return ",".join(map(str, value)) if isinstance(value, list | tuple | range) else str(value)
 
 
-def command(values: Mapping[str, Any]) -> str:
+def command(values: Mapping[str, Any], subcommand: str = "") -> str:
     """The command line that gives these settings."""
-    words = []
+    words = [subcommand] if subcommand else []
     for name, value in values.items():
         words += [flag(name)] * (value is True)
         for one in value if name in REPEATABLE else [] if value is None or isinstance(value, bool) else [value]:

@@ -1,6 +1,9 @@
 """Changing one thing at a time."""
 
 import csv
+import html
+import re
+import shlex
 
 import pytest
 
@@ -66,3 +69,14 @@ def test_the_table_finds_the_part_that_matters_and_can_be_made_again(file, tmp_p
     ]
     writing.write_outputs(cdelab.load_experiment(tmp_path), tmp_path / "again")
     assert (tmp_path / "again/tables/own_ablation.csv").read_text(encoding="utf-8") == table
+
+
+@pytest.mark.slow
+def test_the_command_prints_the_table_and_the_report_says_how_to_repeat_it(command, file, tmp_path, monkeypatch):
+    monkeypatch.setattr(writing, "_order_figures", lambda *_: [])
+    flags = ("--suite", "cec2006", "--problems", 8, "--runs", 2, "--max-evals", 50, "--jobs", 1, "--set", "rate=0.5")
+    status, printed, _ = command("ablate", "--algorithms", file.name, *flags, report=True)
+    assert status == 0 and printed.startswith("Ablation: CEC2006") and "mine rate=0.5" in printed
+    page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
+    again = shlex.split(html.unescape(re.search("<pre>python run_all.py (.*?)</pre>", page)[1]))
+    assert again[0] == "ablate" and command(*again, report=True)[:2] == (0, printed)
