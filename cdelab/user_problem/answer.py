@@ -55,11 +55,10 @@ def final(search: Search, ending: str = "") -> OptimizeResult:
         missed[row.source][row.place] += amount
     message = f"{_finding(layout, result)} {ending or (search.ending.value if search.ending else '')}"
     if measured := search.measurement:
-        message += (
-            f" The values are noisy: fun = {result.fun:.6g} +- {result.fun_stderr:.2g}, g and h are means of "
-            f"{measured.repeats} repeats at x, which is feasible with a confidence of "
-            f"{math.floor(1000 * min(measured.confidence, 0.999)) / 10}%."
-        )
+        error = f", and fun has a standard error of {measured.fun_stderr:.2g}" if measured.fun_stderr else ""
+        percent = math.floor(1000 * min(measured.confidence, 0.999)) / 10
+        message += f" The values are noisy: they are means of {measured.repeats} repeats at x{error}."
+        message += f" The confidence that x is feasible is {percent}%." * bool(layout.rows)
     if len(search.paid):
         message += f" The method started again from {len(search.paid):,} earlier evaluations."
     if runaways := search.boxes.runaways(result.x):

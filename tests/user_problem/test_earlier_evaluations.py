@@ -137,6 +137,16 @@ def test_a_finished_checkpoint_goes_on_with_a_larger_budget(tmp_path):
         opened("a", 200)
 
 
+def test_a_small_equality_keeps_its_scale_with_no_budget_left_to_measure_it(tmp_path):
+    for max_evals in (200, 201):
+        search = AskTell(BOX, n_eq=1, checkpoint=tmp_path / "a", **OPTIONS | {"max_evals": max_evals})
+        while not search.done:
+            X = search.ask()
+            search.tell(X, fun(X), h=1e-6 * limit(X))
+        assert search.result().success and abs(limit(search.result().x)) < 1e-8
+    assert "started again" in search.result().message
+
+
 def test_a_checkpoint_keeps_its_points_when_the_method_asks_for_others(echo, tmp_path):
     def opened():
         return AskTell(BOX, n_ineq=1, checkpoint=tmp_path / "a", method=echo, max_evals=60, seed=1)

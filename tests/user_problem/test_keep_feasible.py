@@ -72,6 +72,20 @@ def test_where_no_point_meets_them_fun_is_never_called():
         cdelab.minimize(lambda x: 1 / 0, BOX, constraints=never, combined=True, **OPTIONS)
 
 
+def test_the_method_gets_finite_values_there_but_the_result_does_not():
+    seen = []
+
+    def search(run, p):
+        seen.extend(run.evaluate_with_constraints(np.array([[2.0, 1.0], [1.5, 1.0], [0.25, 1.0]])))
+
+    def simulate(x):
+        return x[0], -x[0]
+
+    kept = {"constraints": KEPT["linear"], "combined": True, "x0": [2, 1]}
+    result = cdelab.minimize(simulate, BOX, method=search, max_evals=3, **kept)
+    assert seen[0].tolist() == [2, 1.5, 2] and seen[2][2].tolist() == [-1.5, 0.75, -0.5] and result.fun == 1.5
+
+
 def test_it_has_no_effect_on_an_equality():
     runs = [
         cdelab.minimize(lambda x: x @ x, BOX, constraints=LinearConstraint([1, 1], 1, 1, keep_feasible=keep), **OPTIONS)

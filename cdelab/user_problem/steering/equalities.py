@@ -50,9 +50,13 @@ class Equalities:
         is_displaced = best.f < self._floor and not (self._is_settled and self._miss(best) > GOOD)
         return self._exact if self._exact and not is_displaced and self._miss(self._exact) <= USEFUL else best
 
-    def recall(self, rows: Array) -> None:
-        """Among points of an earlier search, find the one that it moved onto h = 0."""
+    def recall(self, rows: Array, paid: Array) -> None:
+        """Among earlier points, find one on h = 0. Those `paid` for give the scales until they are measured."""
         dim = len(self.integer)
+        if len(paid):
+            spread = np.ptp(_finite(paid[:, dim + 1 + self.n_ineq :]), axis=0)
+            self._small = np.where((spread > 1e-290) & (spread < SLACK * SMALL), USUAL * spread, USUAL)
+            self._adopt(self._small)
         exact = rows[(abs(rows[:, dim + 1 + self.n_ineq :]) <= GOOD * self.history.tolerances).all(axis=1)]
         for row in exact[(exact[:, dim + 1 : dim + 1 + self.n_ineq] <= 0).all(axis=1)]:
             self._offer(Candidate(row[:dim], float(row[dim]), row[dim + 1 :]))

@@ -52,6 +52,8 @@ class HistoryState(Struct):
     as_point: Matrix
     as_coordinates: Matrix
     tolerance: float  # the run's, for all equalities
+    skips_fun: bool  # at points that break a constraint with `keep_feasible`
+    worst_f: float  # the greatest finite one that the method has seen, or -inf
 
     asked: int  # the points that methods have asked for, with repeats
     limit: int  # on the calls
@@ -138,6 +140,23 @@ def _write_row(row: Floats, pop: Population, i: int, dim: int) -> None:
 
 
 @njit
+def _fill_in_skipped(state: HistoryState, pop: Population, n: int) -> None:
+    """Give the method finite values where `fun` was not called, so that the other constraints can lead it back."""
+    record = state.record
+    for i in range(n):
+        is_broken = False
+        for k in range(record.n_ineq):
+            is_broken |= 0.0 < pop.c[k, i] < math.inf
+        if pop.f[i] < math.inf:
+            state.worst_f = max(state.worst_f, pop.f[i])
+        elif pop.f[i] == math.inf and is_broken:
+            pop.f[i] = state.worst_f if math.isfinite(state.worst_f) else 0.0
+            for k in range(len(pop.c)):
+                if pop.c[k, i] == math.inf:
+                    pop.c[k, i] = record.c[k] if math.isfinite(record.c[k]) else 0.0
+
+
+@njit
 def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
     state: HistoryState = _state_at(evaluator.function)
     if state.record.evals + n > state.alarm and state.asked and not state.aside:
@@ -173,6 +192,8 @@ def _kernel(evaluator: Evaluator, pop: Population, n: int) -> int:
     if state.aside or served == 0:
         return served
 
+    if state.skips_fun:
+        _fill_in_skipped(state, pop, served)
     for k in range(record.n_ineq, len(pop.c)):
         for i in range(served):
             pop.c[k, i] = rescaled(pop.c[k, i], record.tolerances[k], state.tolerance)
@@ -238,6 +259,7 @@ class EvaluationHistory(Problem):
             tolerance=self.tolerance,
             generation=max(min(max(15 * dim, 30), max_evals // 10), 1),  # SciPy's population is 15 D
             first_f=math.nan,
+            worst_f=-math.inf,
             patience=min(max(max_evals // 5, 50 * (dim + 1)), 500 * (dim + 1)),
             **{name: id(hook) for name, hook in self._hooks.items()},
         )

@@ -150,6 +150,7 @@ class Search:
         if history.n_eq and problem._given_tolerances is None and problem.tolerance == USUAL:
             self.equalities = Equalities(history, problem._integer, problem.lower < problem.upper)
             self._limit -= self.equalities.cost * self.equalities.can_refine
+        history.state.skips_fun = problem._kept is not None
         history.state.watched = bool(self._observer or self.equalities or self.boxes.open.any())
         self._noise = Noise(history, problem._integer, request.batch or 1)
         history.state.alarm = 0 if self._is_late else self._limit - self._noise.reserve
@@ -207,7 +208,7 @@ class Search:
             )
             history.add(rows[(known[0] != self._counting_point).any(axis=1)], count=False)  # that call is made already
         if self.equalities:
-            self.equalities.recall(history.rows())
+            self.equalities.recall(history.rows(), self.paid)
         best_known = np.r_[history.best()]  # the first call takes its place in the record
         history.values_at(np.vstack([first, given]))
         ranked = history.judge(np.vstack([np.r_[history.best()], history.rows(), best_known]))
