@@ -62,6 +62,10 @@ FIXED = {
     "colshade": Style(FOREST, DASH_DOT_DOT, "X", "none"),
     "sass": Style(ROSE, SOLID, "<", "none"),
     "eps-mag-es": Style(GREY, DOTTED, ">", "none"),
+    "rdex": Style(PURPLE, LONG_DASH, "h", "none"),
+    "ude-iv": Style(INDIGO, DASH_DOT, "P"),
+    "iude": Style(BLUE, DOTTED, "P", "none"),
+    "heco-de": Style(OLIVE, SOLID, "8"),
 }
 
 _COLORS = (INDIGO, WINE, OLIVE, TEAL, PURPLE, GREY, BROWN, ROSE, FOREST, BLUE, ORANGE, SKY, VERMILION)

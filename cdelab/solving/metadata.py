@@ -16,8 +16,8 @@ FOLDER = Path(__file__).resolve().parents[2] / "algorithms"
 # fmt: off
 BUILT_IN = (
     "aga_pps", "apde_ns", "apde_ns_l", "armor_echt_de", "cal_shade", "cl_srde", "colshade", "de_bin", "dss_mde",
-    "eps_mag_es", "lshade44", "lshade44_ide", "mu_lambda_cde", "rde26", "relay", "sade", "sajde", "sass",
-    "slshade_pps", "ude",
+    "eps_mag_es", "heco_de", "iude", "lshade44", "lshade44_ide", "mu_lambda_cde", "rde26", "rdex", "relay", "sade",
+    "sajde", "sass", "slshade_pps", "ude", "ude_iv",
 )
 # fmt: on
 
