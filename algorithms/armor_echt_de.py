@@ -25,8 +25,8 @@ Readings of the host, and departures:
   adaptive. A foreign child challenges a random slot, since with the program's nearest one g13 goes unsolved.
 - cec2010 keeps tec's schedules, as the published count on g05 suggests. They scale with the budget; the program fixes
   them at 1200 generations. The equality tolerance never starts below the true one.
-- The schedules behind the CEC2010 results are not published. `--paper armor` runs that suite with tolerance_end=0.8,
-  epsilon_end=0.8, epsilon_quantile=0.5 and rank_relaxed=true, which were picked with Tables IV and VII in view.
+- The schedules behind the CEC2010 results are not published. The variants armor-echt-de-cec2010 and echt-de-cec2010
+  have slower ones, which were fitted with Tables IV and VII in view. Tables mark them with a star.
 - In sharing, EC compares with the slot's occupant. The program takes the parent's f, apparently by a slip.
 - The answer is the best point ever evaluated. The program looks at survivors only, and runs a generation over budget.
 """
@@ -59,8 +59,19 @@ PARAMETERS = (
     Parameter("model", "trigonometric", "ARMOR's map from rank to probability", choices=("trigonometric", "power")),
     Parameter("rank_relaxed", False, "ARMOR ranks at the current equality tolerance, not the true one"),
 )
+SLOW_SCHEDULES = {"tolerance_end": 0.8, "epsilon_end": 0.8, "epsilon_quantile": 0.5}
 VARIANTS = {
-    "echt-de": ("ECHT-DE: four populations, each with its own constraint handling.", {"armor": False}, "ECHT-DE")
+    "echt-de": ("ECHT-DE: four populations, each with its own constraint handling.", {"armor": False}, "ECHT-DE"),
+    "{}-cec2010": (
+        "ECHT-ARMOR-DE*: slower schedules, which we fitted to the paper's results on CEC2010.",
+        SLOW_SCHEDULES | {"rank_relaxed": True},
+        "{}*",
+    ),
+    "echt-de-cec2010": (
+        "ECHT-DE*: slower schedules, which we fitted to the ARMOR paper's results on CEC2010.",
+        SLOW_SCHEDULES | {"armor": False},
+        "ECHT-DE*",
+    ),
 }
 SERIES = ("tolerance", "epsilon")
 CEC2010, TEC = range(2)

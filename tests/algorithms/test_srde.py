@@ -1,4 +1,4 @@
-"""The steps of CL-SRDE and of RDE26, which grew out of it, on inputs small enough to work by hand."""
+"""The steps of CL-SRDE, and of RDEx and RDE26 which grew out of it, on inputs small enough to work by hand."""
 
 import math
 
@@ -9,12 +9,12 @@ from worked import official, run_in, settings
 
 import cdelab
 import cec2017
-from algorithms import cl_srde, rde26
+from algorithms import cl_srde, rde26, rdex
 
-both = pytest.mark.parametrize("algorithm", [cl_srde, rde26])
+each = pytest.mark.parametrize("algorithm", [cl_srde, rdex, rde26])
 
 
-@both
+@each
 def test_points_within_epsilon_rank_by_f_and_the_others_by_violation_alone(algorithm):
     f, v = np.array([5.0, 3, 9, 1, 0]), np.array([0.0, 2, 4, 4, 3])
     assert algorithm.ranking(f, v, 2.0, 1.0).tolist() == [1, 0, 4, 2, 3]
@@ -22,7 +22,7 @@ def test_points_within_epsilon_rank_by_f_and_the_others_by_violation_alone(algor
     assert algorithm.survivors(f, v, 2.0, 1).tolist() == [1]
 
 
-@both
+@each
 def test_moving_one_slot_gives_the_ranks_of_a_new_sort(algorithm):
     rng = np.random.default_rng(0)
     f, v = rng.integers(4, size=(2, 9)).astype(float)
@@ -33,26 +33,26 @@ def test_moving_one_slot_gives_the_ranks_of_a_new_sort(algorithm):
         assert order.tolist() == sorted(range(9), key=lambda i: (0, f[i]) if v[i] <= 1 else (1, v[i]))
 
 
-@both
+@each
 def test_epsilon_is_a_falling_quantile(algorithm):
     v = np.arange(21.0, 0, -1)
     assert [algorithm.quantile_epsilon(v, progress, 0.8, 0.8) for progress in (0.0, 0.5, 0.8, 0.81)] == [17, 5, 1, 0]
 
 
-@both
+@each
 def test_ranks_are_drawn_with_exponential_weights(algorithm):
     ranks = [algorithm.exponential_rank(chance, 3, 3 * math.log(2)) for chance in (np.arange(70) + 0.5) / 70]
     assert np.bincount(ranks).tolist() == [40, 20, 10]
 
 
-@both
+@each
 def test_pbest_is_elite_and_not_the_target_but_the_donor_from_x_may_be(algorithm):
     run, order, p = run_in(0, 1, 1), np.arange(4), settings(algorithm.TITLE, pressure=1)
     seen = {algorithm.draw_donors(run, 3, order, order[::-1].copy(), p) for _ in range(200)}
     assert seen == {(2, 0), (2, 1), (2, 3)}
 
 
-@both
+@each
 @pytest.mark.parametrize(
     "target, trial, gain",
     [
@@ -70,7 +70,7 @@ def test_gains(algorithm, target, trial, gain):
     assert algorithm.epsilon_gain(*map(float, target + trial), 2.0) == gain
 
 
-@both
+@each
 def test_lehmer_mean(algorithm):
     values = np.array([0.2, 0.6])
     assert algorithm.lehmer_mean(values, np.array([1.0, 3])) == pytest.approx(1.12 / 2)
@@ -78,7 +78,7 @@ def test_lehmer_mean(algorithm):
     assert algorithm.lehmer_mean(1e-9 * values, np.ones(2)) == 1
 
 
-@both
+@each
 def test_one_coordinate_of_each_trial_always_crosses(algorithm):
     forced = algorithm.draw_chances(run_in(0, 1, 3), 100) < 0
     assert (forced.sum(axis=1) == 1).all() and forced.any(axis=0).all()
@@ -110,6 +110,21 @@ def test_rde26_trial():
     assert (u == [3.25, 4, 1.5, 2]).tolist() == [True, True, True, False]
 
 
+def test_rdex_trial():
+    run, u, x, chance = run_in(0, 10, 4), np.empty(4), np.full(4, 2.0), np.array([0.5, -1, 0, 0.6])
+    rdex.mutate(u, x, (np.array([4.0, 40, -40, 9]), np.full(4, 3.0), np.full(4, 2.0)), 0.5)
+    assert rdex.cross(u, x, 0.6, chance) == 0.75
+    rdex.perturb(run, u, 0.6, chance, 1e9)
+    rdex.repair(run, u, x)
+    assert u[:3].tolist() == [3.5, 6, 1] and u[3] in (1, 6)  # a perturbed coordinate is repaired too
+
+
+@pytest.mark.parametrize("progress, elite", [(0.0, 17), (0.9, 9)])
+def test_the_elite_of_rdexs_ordered_mutation_narrows(progress, elite):
+    run, order = run_in(0, 1, 1), np.arange(101)
+    assert {rdex.draw_ordered_donors(run, 0, order, order, progress)[0] for _ in range(300)} == set(range(1, elite))
+
+
 def test_the_ordered_mutation_draws_by_linear_ranks_and_sorts_by_f():
     run, order = run_in(0, 1, 1), np.arange(10)
     ranks = [rde26.linear_rank(run, 4, 3) for _ in range(3000)]
@@ -133,13 +148,14 @@ def test_second_trial():
     assert sorted(seen) == pytest.approx([1 + 0.31 * 2 + 0.58 * step for step in (-2, -1, 1, 2)])
 
 
-def test_the_ordered_mutation_is_chosen_by_its_share_of_the_gains():
+@pytest.mark.parametrize("algorithm", [rdex, rde26])
+def test_the_ordered_mutation_is_chosen_by_its_share_of_the_gains(algorithm):
     f_start, f_last = np.full(4, 10.0), np.array([7, 9, 50, math.inf])
-    assert rde26.ordered_chance(f_start, f_last, np.array([1.0, 0, 1, 0]), 0.91) == 0.75
-    assert rde26.ordered_chance(f_start, f_last, np.array([1.0, 1, 0, 0]), 0.91) == 0.91
+    assert algorithm.ordered_chance(f_start, f_last, np.array([1.0, 0, 1, 0]), 0.91) == 0.75
+    assert algorithm.ordered_chance(f_start, f_last, np.array([1.0, 1, 0, 0]), 0.91) == 0.91
 
 
-@pytest.mark.parametrize("name, first", [("cl-srde", 600), ("rde26", 39)])
+@pytest.mark.parametrize("name, first", [("cl-srde", 600), ("rdex", 40), ("rde26", 39)])
 def test_trials_are_evaluated_one_by_one_while_the_population_shrinks(name, first):
     problem = Watched([0] * 4, [1] * 4)
     series = cdelab.solve(problem, name, 2000, 1).series
