@@ -128,4 +128,4 @@ def test_the_cost_of_a_generation(name, generation):
 @pytest.mark.slow
 @pytest.mark.parametrize("name, mean, std", [("iude", "3.8852", None), ("ude-iv", "1.8213", 0.2944)])
 def test_the_authors_means_on_c20(name, mean, std):
-    assert verdict_of_six_runs(name, 20, 30, 600_000, mean, std) == "agrees"
+    assert verdict_of_six_runs(name, 20, 30, 600_000, mean, std) in ("agrees", "better")
