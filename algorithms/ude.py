@@ -18,6 +18,8 @@ Doubts:
 UDE's own answer is its least penalised member, even if that is infeasible. Runs record it as `own_fun`.
 """
 
+import math
+
 import numpy as np
 
 from jitcore import SUM, UNDEFINED, Parameter, Run, Settings, best_first, inlined, njit, other
@@ -35,9 +37,20 @@ PARAMETERS = (
     Parameter("elite_low", 0.05, "least share of the population that p-best is drawn from", 0, 1),
     Parameter("elite_high", 0.2, "greatest such share", 0, 1),
     Parameter("ranked_share", 1.0, "share of the population that ranked draws reach", 0.2, 1),
+    Parameter("replacement", "pool", "whom a child competes with", choices=("pool", "parent")),
+    Parameter("local_share", 0.0, "share of the population, from the best, that makes a local trial", 0, 0.5),
+    Parameter("local_donors", 0.1, "share of the population, from the best, that gives its difference", 0, 1),
 )
+VARIANTS = {
+    "{}-fitted": (
+        "UDE with a local search and a replacement that we fitted to its entry's results at D = 30.",
+        {"replacement": "parent", "local_share": 0.5},
+        "{} (fitted)",
+    )
+}
 SERIES = ("feasible_share", "q1", "q2", "q3")
 RAND, CURRENT_TO_RAND, CURRENT_TO_PBEST = range(3)
+POOL, PARENT = range(2)
 
 
 @njit
@@ -146,11 +159,13 @@ def survivors(
     child: np.ndarray,
     p: Settings,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The least penalised N of the parents and their children, best first."""
+    """The least penalised N of the parents and their children, or the better of each pair; best first."""
     N = len(X)
     merits = np.empty(2 * N)
     for i, n in enumerate(child):
         merits[i], merits[N + i] = merit(f[i], v[i], p), merit(f_trial[n], v_trial[n], p)
+        if p.replacement == PARENT:
+            merits[i if merits[N + i] < merits[i] else N + i] = math.inf
     X_next, f_next, v_next = np.empty(X.shape), np.empty(N), np.empty(N)
     for i, k in enumerate(best_first(merits, None, N)):
         if k < N:
@@ -163,8 +178,40 @@ def survivors(
 
 
 @njit
+def local_trials(run: Run, X: np.ndarray, count: int, p: Settings) -> np.ndarray:
+    """Our fitted local search: each of the best members moves by a difference between two of the very best."""
+    rng, (N, D) = run.rng, X.shape
+    U, chance, donors = np.empty((count, D)), rng.random((count, D)), max(4, int(p.local_donors * N + 0.5))
+    for i in range(count):
+        F, CR = (p.F1, p.CR1) if rng.random() < 0.5 else (p.F2, p.CR2)
+        a = other(rng, donors, i)
+        b, j_rand = other(rng, donors, i, a), rng.integers(D)
+        for j in range(D):
+            x = X[i, j]
+            y = x + F * (X[a, j] - X[b, j])
+            U[i, j] = y if (chance[i, j] < CR) | (j == j_rand) else x
+    return U
+
+
+@njit
+def challenge_the_worst(
+    X: np.ndarray, f: np.ndarray, v: np.ndarray, U: np.ndarray, f_trial: np.ndarray, v_trial: np.ndarray, p: Settings
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The n-th local trial replaces the n-th worst member if it is better. Returns the population, sorted again."""
+    for n in range(len(U)):
+        i = len(X) - 1 - n
+        if merit(f_trial[n], v_trial[n], p) < merit(f[i], v[i], p):
+            copy_row(X, i, U, n)
+            f[i], v[i] = f_trial[n], v_trial[n]
+    order, X_next = best_first(f + p.penalty * v), np.empty(X.shape)
+    for i, k in enumerate(order):
+        copy_row(X_next, i, X, k)
+    return X_next, f[order], v[order]
+
+
+@njit
 def search(run: Run, p: Settings) -> None:
-    N, top = p.size, int(p.top_share * p.size)
+    N, top, local = p.size, int(p.top_share * p.size), int(p.local_share * p.size)
     X = run.rng.uniform(run.lower, run.upper, (N, run.dim))
     f, v = run.evaluate(X, SUM)
     order = best_first(f + p.penalty * v)
@@ -184,6 +231,10 @@ def search(run: Run, p: Settings) -> None:
         for k in range(3):
             recent_wins[k] += wins[row, k]
         X, f, v = survivors(X, f, v, U, f_trial, v_trial, child, p)
+        if local > 0:
+            U = local_trials(run, X, local, p)
+            f_trial, v_trial = run.evaluate(U, SUM)
+            X, f, v = challenge_the_worst(X, f, v, U, f_trial, v_trial, p)
 
         t += 1
         if run.log_is_due():

@@ -5,10 +5,16 @@ python -m benchmarks.recent_algorithms [CHECK ...] [--out DIR] [--runs-2017 N] [
 Runs that the store in DIR holds are not made again. Each check prints its summary, and writes a row for each problem
 to results/recent_algorithms/. data/cl_srde_cec2017_d30.csv holds the final results that Stanovov and Semenkin publish
 with their program (GitHub, VladimirStanovov/CL-SRDE_CEC-2024), with each sum of violations turned into a mean.
+
+data/authors_means.csv holds figures from three more GitHub repositories. Those of UDE-IV are from its report
+(ChauhanDikshit/UDE-IV). Those of RDEx are from a rerun by others, less C07, on which the program leaves the box
+(ChauhanDikshit/DE-2LS-CSOPs-IEEE-CEC-2026-Competition). Those of HECO-DE sum up its author's runs
+(burningxt/HECO-DE-NewVersion), on the problems that their evaluator shares with the organisers'.
 """
 
 import argparse
 import csv
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -21,6 +27,7 @@ from benchmarks.measure import table
 from cdelab.analysis import scores, stats
 from cdelab.analysis.cec2020_score import FEWEST_DIGITS
 from cdelab.competition import read_rival
+from cdelab.competition.cec2017 import DIMS, entrant_results
 from cdelab.competition.cec2020 import entrant_runs
 from cdelab.experiments.results import Case, Cell
 
@@ -42,7 +49,11 @@ EPS_MAG_ES_PUBLISHED = {
     "RC19": ("1.67", 2.08e-16, 1.0),
 }
 
+FAULTY = ("C18", "C27")  # the entrants of 2017 and 2018 had a faulty evaluator for these
+HECO_ON_CEC2006 = {"initial_size": 450, "L": 45, "gamma": 0.7}
+
 Rows = list[dict[str, object]]
+Published = dict[tuple[int, str], tuple[str, float | None, float]]  # mean, deviation and feasible rate by D and problem
 
 
 def our_runs(name: str, suite: str, given: argparse.Namespace) -> dict[Case, Cell]:
@@ -138,6 +149,63 @@ def check_entrant(name: str, entrant: str, given: argparse.Namespace) -> Rows:
     return compare_final_results(ours, {case: entrant_runs(entrant, case.problem) for case in ours})
 
 
+def judged(cell: Cell, case: Case, mean: str, std: float | None, rate: float) -> tuple[scores.Summary, str]:
+    """The summary of an algorithm's own answers, and its verdict by the agreement rule."""
+    f, problem = cell.own_fun, case.problem if case.suite == "cec2017" else ""
+    ours = scores.summarise(f, cell.own_violation)
+    spread = {"median": np.median(f), "lowest": f.min(), "highest": f.max()}
+    rates = {"feasible_rate": ours.feasible_rate, "published_feasible_rate": rate}
+    return ours, stats.agreement(ours.mean, ours.std, ours.runs, mean, std, cec2017_problem=problem, **spread, **rates)
+
+
+def authors_means(name: str) -> Published:
+    with (HERE / "data" / "authors_means.csv").open(encoding="utf-8", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row["algorithm"] == name]
+    return {(int(r["dim"]), r["problem"]): (r["mean"], float(r["std"]), float(r["feasible_rate"])) for r in rows}
+
+
+def entry_means(entrant: str, *dims: int) -> Published:
+    results = ((dim, *item) for dim in dims for item in entrant_results(dim)[entrant].items())
+    return {(dim, name): (r.mean, None, r.number("feasible_rate")) for dim, name, r in results if name not in FAULTY}
+
+
+def check_means(name: str, published: Published, given: argparse.Namespace) -> Rows:
+    """An algorithm against published means on CEC2017, with a line of the summary for each dimension."""
+    rows, summary = [], []
+    where = {"instance": "official", "out": given.out, "jobs": given.jobs, "report": False}
+    for dim in dict.fromkeys(dim for dim, _ in published):
+        problems = [problem for its_dim, problem in published if its_dim == dim]
+        results = cdelab.run_experiment(name, problems, dims=dim, runs=given.runs_2017, **where)
+        if results.failures:
+            raise SystemExit(f"{name}: {len(results.failures)} runs failed")
+        by_verdict = defaultdict(list)
+        for case in results.cases:
+            mean, _, rate = theirs = published[dim, case.problem]
+            ours, verdict = judged(results.cell(name, case), case, *theirs)
+            by_verdict[verdict].append(case.problem)
+            figures = {"our runs": ours.runs, "our mean": f"{ours.mean:.7g}", "our feasible rate": ours.feasible_rate}
+            figures |= {"their mean": mean, "their feasible rate": rate}
+            rows.append({"algorithm": name, "dim": dim, "problem": case.problem, **figures, "verdict": verdict})
+        better, worse = (" ".join(by_verdict[verdict]) for verdict in ("better", "worse"))
+        summary.append((f"`{name}`", dim, len(by_verdict["agrees"]), better, worse))
+    print(table(("Algorithm", "D", "Agrees", "Better", "Worse"), summary), end="\n\n")
+    return rows
+
+
+def check_ude(given: argparse.Namespace) -> Rows:
+    """Both forms against the entry of 2017. The fitted one was chosen at D = 30, on other seeds."""
+    return [row for name in ("ude", "ude-fitted") for row in check_means(name, entry_means("UDE", *DIMS), given)]
+
+
+def check_heco_de_on_cec2006(given: argparse.Namespace) -> Rows:
+    """Its author's 25 runs all succeed on each of these problems."""
+    column, where = cdelab.Column.of("heco-de", **HECO_ON_CEC2006), {"out": given.out, "jobs": given.jobs}
+    results = cdelab.run_experiment([column], "1-19,21,23,24", suite="cec2006", runs=25, report=False, **where)
+    counts = {case.problem: np.count_nonzero(results.cell(column.label, case).first_success) for case in results.cases}
+    print(table(("problem", "successes of 25"), [item for item in counts.items() if item[1] < 25]), end="\n\n")
+    return [{"problem": problem, "successes of 25": count} for problem, count in counts.items()]
+
+
 def check_eps_mag_es(given: argparse.Namespace) -> Rows:
     """No runs of its authors are at hand, so it meets a table by others, who do not state their largest step size."""
     where = {"suite": "cec2020", "out": given.out, "jobs": given.jobs, "report": False}
@@ -148,11 +216,7 @@ def check_eps_mag_es(given: argparse.Namespace) -> Rows:
         mean, std, rate = EPS_MAG_ES_PUBLISHED[case.problem]
         rows.append({"problem": case.problem, "published": f"{mean} ({rate:.0%})"})
         for column in results.columns:
-            cell = results.cell(column, case)
-            ours = scores.summarise(cell.fun, cell.violation)
-            spread = {"median": np.median(cell.fun), "lowest": cell.fun.min(), "highest": cell.fun.max()}
-            rates = {"feasible_rate": ours.feasible_rate, "published_feasible_rate": rate}
-            verdict = stats.agreement(ours.mean, ours.std, ours.runs, mean, std, **spread, **rates)
+            ours, verdict = judged(results.cell(column, case), case, mean, std, rate)
             rows[-1][column] = f"{ours.mean:.3g} ({ours.feasible_rate:.0%}) {verdict}"
     print(table(list(rows[0]), (list(row.values()) for row in rows)), end="\n\n")
     return rows
@@ -164,6 +228,10 @@ CHECKS: dict[str, Callable[[argparse.Namespace], Rows]] = {
     "colshade": partial(check_entrant, "colshade", "COLSHADE"),
     "sass": partial(check_entrant, "sass", "SASS"),
     "eps-mag-es": check_eps_mag_es,
+    "ude": check_ude,
+    "iude": partial(check_means, "iude", entry_means("IUDE", 10, 30)),
+    **{name: partial(check_means, name, authors_means(name)) for name in ("ude-iv", "rdex", "heco-de")},
+    "heco-de-cec2006": check_heco_de_on_cec2006,
 }
 
 

@@ -27,7 +27,7 @@ OTHER_F = {
     for F in ("F=0.7", "F=0.9")
 }
 # The host's schedules on CEC2010 are not published. These were chosen with Tables IV and VII in view.
-SCHEDULES = "tolerance_end=0.8 epsilon_end=0.8 epsilon_quantile=0.5"
+SCHEDULES = " ".join(f"{name}={value}" for name, value in operator.SLOW_SCHEDULES.items())
 DE1_2010 = Entrant("ECHT-ARMOR-DE*", "armor-echt-de", reading=f"{SCHEDULES} rank_relaxed=true")
 ECHT_2010 = Entrant("ECHT-DE*", "echt-de", reading=SCHEDULES)
 
@@ -175,7 +175,7 @@ def quality_on_cec2010(page: Page, grid: Grid, dim: int) -> None:
     results_table, *tables = CEC2010_TABLES[dim]
     page.paragraph(
         f"A star marks our reading of the host's unpublished settings for CEC2010: {DE1_2010.reading}. It was chosen "
-        "with Tables IV and VII in view, so they do not confirm it."
+        "with Tables IV and VII in view, so they do not confirm it. The name armor-echt-de-cec2010 selects it."
     )
     note = "The paper quotes its ECHT-DE column from that method's authors."
     page.compare(results_table, "Final results", grid, note)
