@@ -7,13 +7,16 @@ Trivedi, Sanyal, Verma and Srinivasan, "A unified differential evolution algorit
 problems", IEEE CEC 2017, 1231-1238.
 
 Basis: a reconstruction from the abstract and the authors' program for its successor, IUDE. The local search that the
-abstract mentions is missing, since its form is unknown.
+abstract mentions is missing by default, since its form is unknown.
 
 Doubts:
 - The sizes, the (F, CR) pairs, the window and clipping to the bounds are IUDE's, and may have differed in 2017.
 - The penalty weight of 100 is inferred from the published result on C11 at D = 10.
 - "Generational replacement" is read as keeping the best N of parents and children, which fitted the tables best.
 - Ranked draws span the whole population; IUDE confines them to the top group (`ranked_share`).
+
+The variant ude-fitted adds a local search of our own devising, and lets each child meet its own parent. Both were
+fitted to the entry's results at D = 30. The fit fails at D = 50, so it is not the default.
 
 UDE's own answer is its least penalised member, even if that is infeasible. Runs record it as `own_fun`.
 """
@@ -45,7 +48,7 @@ VARIANTS = {
     "{}-fitted": (
         "UDE with a local search and a replacement that we fitted to its entry's results at D = 30.",
         {"replacement": "parent", "local_share": 0.5},
-        "{} (fitted)",
+        "{}-fitted",
     )
 }
 SERIES = ("feasible_share", "q1", "q2", "q3")

@@ -27,7 +27,7 @@ from benchmarks.measure import table
 from cdelab.analysis import scores, stats
 from cdelab.analysis.cec2020_score import FEWEST_DIGITS
 from cdelab.competition import read_rival
-from cdelab.competition.cec2017 import DIMS, entrant_results
+from cdelab.competition.cec2017 import entrant_results
 from cdelab.competition.cec2020 import entrant_runs
 from cdelab.experiments.results import Case, Cell
 
@@ -49,7 +49,8 @@ EPS_MAG_ES_PUBLISHED = {
     "RC19": ("1.67", 2.08e-16, 1.0),
 }
 
-FAULTY = ("C18", "C27")  # the entrants of 2017 and 2018 had a faulty evaluator for these
+# No entrant of 2017 or 2018 is feasible on the first four, and they had a faulty evaluator for the last two.
+LEFT_OUT = ("C17", "C19", "C26", "C28", "C18", "C27")
 HECO_ON_CEC2006 = {"initial_size": 450, "L": 45, "gamma": 0.7}
 
 Rows = list[dict[str, object]]
@@ -166,7 +167,7 @@ def authors_means(name: str) -> Published:
 
 def entry_means(entrant: str, *dims: int) -> Published:
     results = ((dim, *item) for dim in dims for item in entrant_results(dim)[entrant].items())
-    return {(dim, name): (r.mean, None, r.number("feasible_rate")) for dim, name, r in results if name not in FAULTY}
+    return {(dim, name): (r.mean, None, r.number("feasible_rate")) for dim, name, r in results if name not in LEFT_OUT}
 
 
 def check_means(name: str, published: Published, given: argparse.Namespace) -> Rows:
@@ -194,7 +195,7 @@ def check_means(name: str, published: Published, given: argparse.Namespace) -> R
 
 def check_ude(given: argparse.Namespace) -> Rows:
     """Both forms against the entry of 2017. The fitted one was chosen at D = 30, on other seeds."""
-    return [row for name in ("ude", "ude-fitted") for row in check_means(name, entry_means("UDE", *DIMS), given)]
+    return [row for name in ("ude", "ude-fitted") for row in check_means(name, entry_means("UDE", 10, 30, 50), given)]
 
 
 def check_heco_de_on_cec2006(given: argparse.Namespace) -> Rows:

@@ -66,6 +66,9 @@ FIXED = {
     "ude-iv": Style(INDIGO, DASH_DOT, "P"),
     "iude": Style(BLUE, DOTTED, "P", "none"),
     "heco-de": Style(OLIVE, SOLID, "8"),
+    "ude-fitted": Style(TEAL, SOLID, "X"),
+    "armor-echt-de-cec2010": Style(VERMILION, DASH_DOT, "H"),
+    "echt-de-cec2010": Style(BROWN, DASHED, "H", "none"),
 }
 
 _COLORS = (INDIGO, WINE, OLIVE, TEAL, PURPLE, GREY, BROWN, ROSE, FOREST, BLUE, ORANGE, SKY, VERMILION)

@@ -20,7 +20,7 @@ from cdelab.experiments.folder import make_folder
 from cdelab.experiments.rehearsal import rehearse, repeated_runs
 from cdelab.experiments.results import Case, Failure, Results
 from cdelab.experiments.runner import Crash, Outcome, Runner, Task, ThreadRunner
-from cdelab.experiments.selection import Column, check_same_label, read_budget, read_number
+from cdelab.experiments.selection import Column, check_same_label, read_budget, read_number, unused_suite_variants
 from cdelab.experiments.settings import LIMITS
 from cdelab.experiments.store import FILE_NAME, Configuration, Record, Store
 from cdelab.experiments.suites import instance_of, is_built_in
@@ -222,6 +222,7 @@ class Experiment:
             if not column.algorithm.is_built_in:  # a warning is given again by each command
                 rehearse_once(column.algorithm)
         results.notes += notes + repeated_runs(results)
+        results.notes += unused_suite_variants(self._columns.values(), {case.suite for case in self._cases})
         for note in results.notes:
             warnings.warn(note, stacklevel=2)
         return results

@@ -8,7 +8,7 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -18,7 +18,7 @@ from cdelab import bundled
 from cdelab.experiments import suite_file
 from cdelab.experiments.settings import LIMITS
 from cdelab.experiments.suites import SUITES
-from cdelab.solving import registry
+from cdelab.solving import metadata, registry
 from jitcore import Problem
 from jitcore.errors import InputError, unknown, whole_number
 from jitcore.suites.instances import MAX_DIM
@@ -118,6 +118,21 @@ def _variant_of_earlier(name: object, earlier: Iterable[Any]) -> registry.Algori
     """After a file, its variants go by their names alone."""
     files = [one.path for one in earlier if getattr(one, "inputs", None) and not one.is_built_in]
     return next((one for path in files for one in registry.algorithms_in(path)[1:] if one.name == name), None)
+
+
+def unused_suite_variants(columns: Collection[Column], suites: Iterable[str]) -> list[str]:
+    """A notice for each built-in algorithm NAME that runs at its defaults where there is a variant NAME-SUITE."""
+    notices = {}
+    for column, suite in itertools.product(columns, suites):
+        algorithm = column.algorithm
+        if algorithm.is_built_in and column.settings == algorithm.settings():
+            for variant in metadata.skim(algorithm.path):
+                if variant.name == f"{algorithm.name}-{suite}" and all(c.settings != variant.defaults for c in columns):
+                    notices[variant.name] = (
+                        f"{algorithm.name} ran with its defaults, which were not made for {suite.upper()}. "
+                        f"The name {variant.name} selects {variant.summary}"
+                    )
+    return list(notices.values())
 
 
 def check_same_label(first: Column, second: Column) -> None:

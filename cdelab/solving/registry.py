@@ -181,7 +181,7 @@ def _from_file(name: str, path: Path | None) -> Algorithm:
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower().replace("μ", "mu").replace("λ", "lambda"))
+    return re.sub(r"[\W_]", "", name.lower().replace("μ", "mu").replace("λ", "lambda").replace("*", "star"))
 
 
 def algorithms_in(path: Path, folders: Sequence[Path] = (), stored: bool = True) -> list[Algorithm]:

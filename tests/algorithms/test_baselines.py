@@ -143,3 +143,25 @@ def test_ide_schedule_and_rank_parameters():
 def test_ide_starts_only_once_there_are_enough_feasible_points():
     stages = [solve(cec2006.problem(k), "lshade44-ide", max_evals=30_000, seed=0).series["stage"] for k in (6, 20)]
     assert (stages[0][0], stages[0][-1], set(stages[1])) == (1, 2, {1})
+
+
+@pytest.mark.parametrize("replacement, expected", [("pool", [0, 1, 2]), ("parent", [0, 2, 9])])
+def test_udes_survivors(replacement, expected):
+    f, f_trial, zeros = floats(1, 2, 9), floats(3, 2, 10, 0), np.zeros(4)
+    X, U, p = f[:, None].copy(), f_trial[:, None].copy(), settings("ude", replacement=replacement)
+    X, f, _ = ude.survivors(X, f, zeros[:3], U, f_trial, zeros, np.array([3, 0, 2]), p)
+    assert X[:, 0].tolist() == f.tolist() == expected
+
+
+def test_udes_local_trials_move_the_best_by_a_difference_of_the_very_best():
+    X, run, p = np.eye(8), run_in(-9, 9, 8), settings("ude-fitted", F1=0.5, CR1=1, CR2=1)
+    seen = {tuple(ude.local_trials(run, X, 2, p)[1]) for _ in range(100)}
+    assert seen == {tuple(X[1] + 0.5 * (a - b)) for a, b in permutations(X[[0, 2, 3]], 2)}
+
+
+def test_udes_local_trials_challenge_the_worst():
+    f, f_trial, p = floats(1, 2, 5, 9), floats(0, 3), settings("ude-fitted")
+    X, f, _ = ude.challenge_the_worst(
+        f[:, None].copy(), f, np.zeros(4), f_trial[:, None].copy(), f_trial, floats(0, 1), p
+    )
+    assert X[:, 0].tolist() == f.tolist() == [0, 1, 2, 5]  # the second trial is too heavily penalised
