@@ -60,7 +60,7 @@ PARAMETERS = (
     Parameter("midpoint", False, "repair bounds by the midpoint with the parent, not by clipping"),
     Parameter("at_once", False, "select each trial before building the next; several times slower"),
 )
-SERIES = ("epsilon", "feasible_share", "pushing", "q1", "q2", "q3", "q4")
+SERIES = ("epsilon", "feasible_share", "pushing", "q1", "q2", "q3", "q4", "mean_F", "mean_CR")
 PBEST_WITH_ARCHIVE, PBEST, RANDR1, CURRENT_TO_RANDR1 = range(4)
 
 
@@ -310,7 +310,8 @@ def search(run: Run, p: Settings) -> None:
             epsilon = pps_epsilon(epsilon, feasible, epsilon_0, run.evals, Tc, p)
         elif not pushing:
             epsilon = improved_epsilon(epsilon, feasible, phi_max, run.evals, Tc, p)
+        run.log_population(X, v)
         if run.log_is_due():
             total = credit[0] + credit[1] + credit[2] + credit[3]
             q1, q2, q3, q4 = credit[0] / total, credit[1] / total, credit[2] / total, credit[3] / total
-            run.log(epsilon, feasible, pushing, q1, q2, q3, q4)
+            run.log(epsilon, feasible, pushing, q1, q2, q3, q4, F.mean(), CR.mean())

@@ -53,7 +53,7 @@ PARAMETERS = (
     Parameter("feasible_enough", 0.5, "feasible share above which the size goes on falling linearly", 0, 1),
     Parameter("final_divisor", 6.0, "the exploiting state starts with at most Np_max over this", 1, 1e6),
 )
-SERIES = ("size", "feasible_share")
+SERIES = ("size", "feasible_share", "mean_F", "mean_CR")
 BOTH, ONLY_PBEST, ONLY_RANDR1 = range(3)
 PBEST_BIN, PBEST_EXP, RANDR1_BIN, RANDR1_EXP = range(4)
 EXPLORING, LINEAR, BALANCING, EXPLOITING = range(4)
@@ -289,4 +289,6 @@ def search(run: Run, p: Settings) -> None:
                 copy_row(archive, rng.integers(archived), archive, archived - 1)
                 archived -= 1
         pfeas = np.sum(v == 0) / N
-        run.log(N, pfeas)
+        run.log_population(X, v)
+        if run.log_is_due():
+            run.log(N, pfeas, F.mean(), CR.mean())

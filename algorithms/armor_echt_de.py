@@ -398,4 +398,5 @@ def search(run: Run, p: Settings) -> None:
                     copy_row(X, i, U, child)
                     copy_row(C, i, C_child, child)
                     f[i], v[i] = f_child[child], v_child[child]
+        run.log_population(X, v)
         run.log(tolerance, epsilon)

@@ -218,5 +218,6 @@ def search(run: Run, p: Settings) -> None:
         size = max(L, int(initial_size + (L - initial_size) * run.evals / run.max_evals + 0.5))
         drop_at_random(run, X, f, v, size)
         N, X, f, v = size, X[:size], f[:size], v[:size]
+        run.log_population(X, v)
         if run.log_is_due():
             run.log(N, np.sum(v == 0) / N)

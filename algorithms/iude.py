@@ -234,5 +234,6 @@ def search(run: Run, p: Settings) -> None:
                 copy_row(X, i, U, n)
                 f[i], v[i] = f_trial[n], v_trial[n]
         X, f, v = gather(X, f, v, best_first(v, f))
+        run.log_population(X, v)
         if run.log_is_due():
             run.log(epsilon, np.sum(v == 0) / N, q[0], q[1], q[2])

@@ -31,7 +31,7 @@ PARAMETERS = (
     Parameter("n0", 2.0, "successes credited to every strategy", 1e-6, 1e6),
     Parameter("delta", 0.05, "strategy probability below which the counts restart", 0, 1),
 )
-SERIES = ("size", "feasible_share", "q1", "q2", "q3", "q4")
+SERIES = ("size", "feasible_share", "q1", "q2", "q3", "q4", "mean_F", "mean_CR")
 PBEST_BIN, PBEST_EXP, TOURNAMENT_BIN, TOURNAMENT_EXP = range(4)
 
 
@@ -205,6 +205,8 @@ def search(run: Run, p: Settings) -> None:
             keep = best_first(v, f, size)
             N, X, f, v = size, X[keep], f[keep], v[keep]
             archived = trim_archive(run, archive, archived, int(p.archive_rate * N + 0.5))
+        run.log_population(X, v)
         if run.log_is_due():
             total = credit[0] + credit[1] + credit[2] + credit[3]
-            run.log(N, np.sum(v == 0) / N, credit[0] / total, credit[1] / total, credit[2] / total, credit[3] / total)
+            q1, q2, q3, q4 = credit[0] / total, credit[1] / total, credit[2] / total, credit[3] / total
+            run.log(N, np.sum(v == 0) / N, q1, q2, q3, q4, F.mean(), CR.mean())

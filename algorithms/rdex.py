@@ -307,5 +307,6 @@ def search(run: Run, p: Settings) -> None:
             X, f, v = gather(X, f, v, survivors(f, v, epsilon, N), N)
         keep = ranking(f_T[: N + S], v_T[: N + S], epsilon, 1.0)[:N] if S > 0 else np.arange(N)
         T, f_T, v_T = gather(T, f_T, v_T, keep, 2 * N)
+        run.log_population(X, v)
         if run.log_is_due():
             run.log(N, epsilon, np.sum(v == 0) / N, success_rate, rho)

@@ -44,7 +44,7 @@ PARAMETERS = (
     Parameter("H", 6, "slots in the success history", 1, 10_000),
     Parameter("rank_relaxed", False, "rank for p-best and shrinking as if violations up to epsilon were none"),
 )
-SERIES = ("size", "epsilon", "feasible_share", "pushing")
+SERIES = ("size", "epsilon", "feasible_share", "pushing", "mean_F", "mean_CR")
 
 
 @njit
@@ -187,5 +187,6 @@ def search(run: Run, p: Settings) -> None:
                 archived -= 1
         if not pushing:
             epsilon = s_shaped_epsilon(largest_finite(v), progress, p)
+        run.log_population(X, v)
         if run.log_is_due():
-            run.log(N, epsilon, np.sum(v == 0) / N, pushing)
+            run.log(N, epsilon, np.sum(v == 0) / N, pushing, F.mean(), CR.mean())

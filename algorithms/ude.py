@@ -240,6 +240,7 @@ def search(run: Run, p: Settings) -> None:
             X, f, v = challenge_the_worst(X, f, v, U, f_trial, v_trial, p)
 
         t += 1
+        run.log_population(X, v)
         if run.log_is_due():
             total = weights[0] + weights[1] + weights[2]
             run.log(np.sum(v == 0) / N, weights[0] / total, weights[1] / total, weights[2] / total)

@@ -299,5 +299,6 @@ def search(run: Run, p: Settings) -> None:
             k = run.rng.integers(archived)
             copy_row(X, i, A, k)
             f[i], v[i], failures[i] = f_A[k], v_A[k], 0
+        run.log_population(X, v)
         if run.log_is_due():
             run.log(epsilon, np.sum(v == 0) / N, q[0], q[1], q[2])
