@@ -190,7 +190,7 @@ def make_trials(
             r2 = other(rng, N, i, r1)
             best, r1, r2 = best_of_three(f, v, r1, r2, other(rng, N, i, r1, r2))
             switched = pfeas == 0 and rng.random() < p.explore_chance
-        x_r2 = X[r2] if r2 < N else archive[r2 - N]
+        last_donor = X[r2] if r2 < N else archive[r2 - N]
 
         F_i, CR_i, start, length = F[i], CR[i], rng.integers(D), 1
         if group[i] == PBEST_EXP or group[i] == RANDR1_EXP:  # one stretch of coordinates, and no others
@@ -200,17 +200,18 @@ def make_trials(
         for j in range(start, start + length):  # these come from the mutant for sure; the stretch wraps round
             chance[i, j if j < D else j - D] = -1.0
         for j in range(D):
-            x, x_best, x_r1 = X[i, j], X[best, j], X[r1, j]
+            x, x_best, x_r1, x_r2 = X[i, j], X[best, j], X[r1, j], last_donor[j]
             if by_pbest and switched:
                 y = greedy_pbest(x, x_best, F_i)
             elif by_pbest:
-                y = current_to_pbest(x, x_best, x_r1, x_r2[j], F_i)
+                y = current_to_pbest(x, x_best, x_r1, x_r2, F_i)
             elif switched:
-                y = exploring_randr1(x_best, x_r1, x_r2[j], F_i, cc, rdiv)
+                y = exploring_randr1(x_best, x_r1, x_r2, F_i, cc, rdiv)
             else:
-                y = randr1(x_best, x_r1, x_r2[j], F_i)
-            y = (x + lower[j]) / 2 if y < lower[j] else y
-            y = (x + upper[j]) / 2 if y > upper[j] else y
+                y = randr1(x_best, x_r1, x_r2, F_i)
+            low, high = lower[j], upper[j]
+            y = (x + low) / 2 if y < low else y
+            y = (x + high) / 2 if y > high else y
             U[i, j] = y if chance[i, j] < CR_i else x  # eq. 6
     return U
 

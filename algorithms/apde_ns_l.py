@@ -188,20 +188,21 @@ def make_trials(
             r2 = other(rng, N + len(archive), i, r1)
             best = elite[rng.integers(len(elite))]
         switched = greed > 0 and k == SWITCHING_PBEST and rng.random() < greed
-        x_r2 = X[r2] if r2 < N else archive[r2 - N]
+        last_donor = X[r2] if r2 < N else archive[r2 - N]
         CR_i, j_rand = 1.0 if k == DIVERSITY_PBEST and not p.cross_first else CR[i], rng.integers(D)
         for j in range(D):
-            x, x_best, x_r1 = X[i, j], X[best, j], X[r1, j]
+            x, x_best, x_r1, x_r2 = X[i, j], X[best, j], X[r1, j], last_donor[j]
             if k == DIVERSITY_PBEST:
-                y = diversity_pbest(x, x_best, x_r1, x_r2[j], F_i, cc, rdiv)
+                y = diversity_pbest(x, x_best, x_r1, x_r2, F_i, cc, rdiv)
             elif k == RANDR1:
-                y = randr1(x_best, x_r1, x_r2[j], F_i)
+                y = randr1(x_best, x_r1, x_r2, F_i)
             elif switched:
                 y = greedy_pbest(x, x_best, F_i)
             else:
-                y = current_to_pbest(x, x_best, x_r1, x_r2[j], F_i)
-            y = (x + lower[j]) / 2 if y < lower[j] else y
-            y = (x + upper[j]) / 2 if y > upper[j] else y
+                y = current_to_pbest(x, x_best, x_r1, x_r2, F_i)
+            low, high = lower[j], upper[j]
+            y = (x + low) / 2 if y < low else y
+            y = (x + high) / 2 if y > high else y
             U[i, j] = y if (chance[i, j] < CR_i) | (j == j_rand) else x  # eq. 6
     return U
 
