@@ -25,8 +25,11 @@ def test_the_scoreboard_is_that_of_the_recorded_cells(headline):
     assert all(cell.verdict == verdicts.verdict(cell) for cell in reported)
     table = headline.scoreboard(reported, others)
     assert table.markdown().split("\n\n")[1] in (ROOT / "docs/papers/README.md").read_text(encoding="utf-8")
-    counts = re.findall(r"\| (\d+) \| (\d+) \| (\d+) \|", (ROOT / "README.md").read_text(encoding="utf-8"))
-    assert counts == [tuple(map(str, row[2:5])) for row in table.rows]
+    counts = []  # a row of the README may hold a default's counts, and after commas the starred ones
+    for row in re.findall(r"(?m)^\| \S+ \| \w+: CEC[^|]*\|(.*)\|", (ROOT / "README.md").read_text(encoding="utf-8")):
+        counts += zip(*(re.findall(r"\d+", cell) for cell in row.split("|")), strict=True)
+    changes = [len(set(re.findall(r"\w\d\d", row[-1]))) for row in table.rows]
+    assert counts == [tuple(map(str, [*row[2:5], n])) for row, n in zip(table.rows, changes, strict=True)]
 
 
 def test_a_verdict_that_changes_with_the_seeds_is_marked(headline):
