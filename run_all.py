@@ -32,7 +32,7 @@ SETTINGS = cli.Settings(
 
 def compare(settings: cli.Settings) -> int:
     """Run the experiment and write its files. The exit status is 0 unless a run failed."""
-    columns = cdelab.select_columns(settings.algorithms, settings.set)
+    columns = cdelab.select_columns(settings.algorithms, settings.set, settings.out)
     problems = cdelab.select_problems(settings.suite, settings.problems, settings.dims, settings.instance)
     cli.check(columns, problems, settings)
 

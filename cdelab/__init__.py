@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from cdelab.experiments.selection import select_problems as select_problems
     from cdelab.experiments.store import load_experiment as load_experiment
     from cdelab.research.ablate import ablate as ablate
+    from cdelab.research.bundle import bundle as bundle
+    from cdelab.research.explain import explain as explain
+    from cdelab.research.history import history as history
+    from cdelab.research.merge import merge as merge
+    from cdelab.research.tune import tune as tune
+    from cdelab.research.verify import verify as verify
     from cdelab.script import run_experiment as run_experiment
     from cdelab.solving.registry import algorithm_names as algorithm_names
     from cdelab.solving.solver import solve as solve
@@ -39,6 +45,12 @@ _MODULES = {
     "run_experiment": "cdelab.script",
     "select_columns": "cdelab.experiments.selection",
     "select_problems": "cdelab.experiments.selection",
+    "bundle": "cdelab.research.bundle",
+    "explain": "cdelab.research.explain",
+    "history": "cdelab.research.history",
+    "merge": "cdelab.research.merge",
+    "tune": "cdelab.research.tune",
+    "verify": "cdelab.research.verify",
     "solve": "cdelab.solving.solver",
 }
 __all__ = sorted(_MODULES)

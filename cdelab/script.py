@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cdelab.analysis.comparison import find_control
+from cdelab.analysis.edits import judge_edits
 from cdelab.experiments.experiment import Experiment, check_size, count_jobs, print_failures
 from cdelab.experiments.folder import check_report_files, make_folder
 from cdelab.experiments.results import Results
@@ -53,19 +54,15 @@ def run_experiment(
     A `study` keeps its files under `out`/studies, beside those of others.
     """
     report = report and not debug
-    runs, jobs = read_number("runs", runs, *LIMITS["runs"]), count_jobs(jobs)
+    jobs = count_jobs(jobs)
     if report:
         check_report_files(out)
-    experiment = Experiment(out, seed, study)
-    columns = select_columns(algorithms, sweeps)
-    chosen = select_problems(suite, problems, dims, instance)
-    check_size(len(columns) * len(chosen) * runs)
-    for column in columns:
-        for problem in chosen:
-            for run in range(1, runs + 1):
-                experiment.add(column, problem, run, max_evals)
+    where: dict[str, Any] = {"suite": suite, "dims": dims, "instance": instance, "out": out, "study": study}
+    experiment = plan_experiment(
+        algorithms, problems, runs=runs, max_evals=max_evals, sweeps=sweeps, seed=seed, **where
+    )
     if control is not None:
-        check_control(control, columns)
+        check_control(control, list(experiment._columns.values()))
     quoted = []
     if published:
         from cdelab.papers.published.quoting import read_published
@@ -76,12 +73,41 @@ def run_experiment(
     warm_up = partial(drawing.start, jobs) if report else None
     results = experiment.run(jobs, scheduler, progress, debug=debug, before_runs=warm_up)
     print_failures(results.failures)
+    results.edits = judge_edits(results)
+    for edit in results.edits if progress else ():
+        if edit.is_news:
+            print(edit.verdict, file=sys.stderr)
     if report:
-        names = ", ".join(dict.fromkeys(problem.name for problem in chosen))
+        names = ", ".join(dict.fromkeys(case.problem for case in results.cases))
         shown = {"made by": "cdelab.run_experiment", "problems": names, "runs": str(runs), "seed": str(seed)}
         choices: dict[str, Any] = {"control": control, "published": quoted, "timing": timing, "study": study}
         write_report(results, make_folder(out), shown, jobs=jobs, **choices)
     return results
+
+
+def plan_experiment(
+    algorithms: Any,
+    problems: Any = "all",
+    *,
+    suite: str | Path = "cec2017",
+    dims: Any = None,
+    runs: int = 5,
+    max_evals: int | str | None = None,
+    sweeps: Sweeps = (),
+    instance: str | int = "auto",
+    seed: int = 0,
+    out: str | Path = "results",
+    study: str | None = None,
+) -> Experiment:
+    """Every column on every problem, `runs` times."""
+    runs, experiment = read_number("runs", runs, *LIMITS["runs"]), Experiment(out, seed, study)
+    columns, chosen = select_columns(algorithms, sweeps, out), select_problems(suite, problems, dims, instance)
+    check_size(len(columns) * len(chosen) * runs)
+    for column in columns:
+        for problem in chosen:
+            for run in range(1, runs + 1):
+                experiment.add(column, problem, run, max_evals)
+    return experiment
 
 
 def check_control(name: str, columns: Sequence[Column], rivals: Sequence[str] = ()) -> None:

@@ -1,10 +1,15 @@
-"""Lets packages import their names late, so that the command line starts without Numba."""
+"""Keeps released import paths working, and lets packages import their names late."""
 
 import sys
 from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import PathFinder
 from typing import Any
+
+
+def moved_to(former: str, home: str) -> None:
+    """The former path gives the very module, so that a program can still set one of its names."""
+    sys.modules[former] = import_module(home)
 
 
 def names_from(package: str, *modules: str) -> Callable[[str], Any]:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .parameters import scaling, sensitivity_curves, sensitivity_map
     from .progress import convergence, overview
     from .ranks import critical_difference
+    from .search import run_histories as run_histories
+    from .search import run_stages as run_stages
 
 __path__ = extend_path(__path__, __name__)  # a user's own plots/ folder stays importable
 
@@ -44,6 +46,7 @@ _LATE = {
     "parameters": ("scaling", "sensitivity_curves", "sensitivity_map"),
     "progress": ("convergence", "overview"),
     "ranks": ("critical_difference",),
+    "search": ("run_histories", "run_stages"),
 }
 
 

@@ -79,7 +79,7 @@ def spawn(tmp_path):
     """Start Python in a scratch folder, with the project on its path. Whatever is left running is killed."""
     started = []
 
-    def start(*arguments, env=(), before=lambda: None, output=subprocess.PIPE):
+    def start(*arguments, env=(), before=lambda: None, output=subprocess.PIPE, errors=None):
         def prepare():
             signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits an ignored Ctrl-C
             before()
@@ -89,7 +89,7 @@ def spawn(tmp_path):
             cwd=tmp_path,
             env={**os.environ, "PYTHONPATH": str(ROOT), **dict(env)},
             stdout=output,
-            stderr=output,
+            stderr=errors or output,
             text=True,
             preexec_fn=prepare if os.name == "posix" else None,
         )
@@ -117,3 +117,37 @@ def stored_runs():
         raise TimeoutError(f"{folder} never held {at_least} runs")
 
     return count
+
+
+PLAIN_DE = '''"""A small DE in plain NumPy, which needs no compiling."""
+import numpy as np
+from jitcore import Parameter, best_first
+from steps import SCALE
+
+PARAMETERS = (Parameter("F", 0.6, "scale factor", 0, 2), Parameter("N", 20, "population size", 4, 1000))
+
+
+def search(run, p):
+    X = run.rng.uniform(run.lower, run.upper, (p.N, run.dim))
+    f, v = run.evaluate(X)
+    while run.active():
+        a, b, c = run.rng.integers(0, p.N, (3, p.N))
+        U = X[a] + SCALE * p.F * (X[b] - X[c])
+        f_trial, v_trial = run.evaluate(U)
+        wins = (v_trial < v) | ((v_trial == v) & (f_trial <= f))
+        X[wins], f[wins], v[wins] = U[wins], f_trial[wins], v_trial[wins]
+'''
+
+
+@pytest.fixture
+def my_de(tmp_path):
+    """A user's algorithm with a helper. `my_de.edit(old, new)` changes whichever file has that text."""
+
+    class Edited(type(tmp_path)):
+        def edit(self, old, new):
+            (file,) = (file for file in (self, self.with_name("steps.py")) if old in file.read_text())
+            file.write_text(file.read_text().replace(old, new))
+
+    (tmp_path / "steps.py").write_text("SCALE = 1.0\n")
+    (tmp_path / "my_de.py").write_text(PLAIN_DE)
+    return Edited(tmp_path / "my_de.py")

@@ -6,12 +6,8 @@ The table `ablation` gives each variant's effect against the whole algorithm, an
 from dataclasses import replace
 
 from cdelab.cli.command import report
+from cdelab.cli.flags import OF_AN_EXPERIMENT as FLAGS
 from cdelab.experiments.settings import Settings, arguments
-
-FLAGS = (
-    *("algorithms", "suite", "problems", "dims", "runs", "max_evals", "set", "instance", "seed"),
-    *("study", "jobs", "scheduler", "out"),
-)
 
 
 def main(settings: Settings) -> int:

@@ -88,10 +88,16 @@ def _dispatch(defaults: Settings, compare: Callable[[Settings], int], given: dic
     if name is not None:
         return import_module(f"cdelab.cli.{name}").main(settings, **extra)
     if settings.debug:
+        if extra.get("watch"):
+            raise InputError("--debug stores no run to judge an edit by: leave out --watch")
         if "scheduler" in given:
             raise InputError("--debug makes the runs in this process: leave out --scheduler")
         return _debug(compare, settings)
     check_report_files(settings.out)
+    if extra.get("watch"):
+        from cdelab.cli.watch import watch
+
+        return watch(partial(compare, settings), settings)
     return compare(settings)
 
 
@@ -215,11 +221,31 @@ def _read_rivals(settings: Settings, cases: Sequence[Case]) -> list[Rival]:
     return [read_rival(path, cases, word) for path, word in dict(zip(settings.rival, words, strict=True)).items()]
 
 
+def _values(settings: Settings, cases: Sequence[Case]) -> dict[str, Any]:
+    """The settings that a command needs to make this experiment again."""
+    from cdelab.experiments.suite_file import is_suite_file
+
+    values = {name: value for name, value in vars(settings).items() if name not in ("jobs", "scheduler", "debug")}
+    if not settings.timing:
+        del values["timing"]
+    if settings.export_violation == "mean":
+        del values["export_violation"]
+    if settings.study is None:
+        del values["study"]
+    if not settings.rival:
+        del values["rival_violation"]
+    if is_suite_file(settings.suite):
+        del values["instance"]
+    elif instances := {case.instance for case in cases if case.suite}:
+        values["instance"] = instances.pop() if len(instances) == 1 else settings.instance
+    return values
+
+
 def run(experiment: Experiment, settings: Settings) -> Results:
     """Make the runs that the store lacks. Meanwhile the processes that will draw the figures start."""
     from cdelab.outputs import drawing
 
-    warm_up = partial(drawing.start, settings.jobs)
+    warm_up, experiment._command = partial(drawing.start, settings.jobs), command(_values(settings, experiment.cases))
     return experiment.run(settings.jobs, settings.scheduler, debug=settings.debug, before_runs=warm_up)
 
 
@@ -231,25 +257,17 @@ def report(results: Results, rivals: Sequence[Rival], settings: Settings, *, nam
     if settings.debug:
         return 0
 
+    from cdelab.analysis.edits import judge_edits
     from cdelab.experiments.experiment import print_failures
     from cdelab.experiments.folder import make_folder
-    from cdelab.experiments.suite_file import is_suite_file
     from cdelab.outputs.output_folder import study_folder
     from cdelab.outputs.run_files import write_report
 
-    values = {name: value for name, value in vars(settings).items() if name not in ("jobs", "scheduler", "debug")}
-    if not settings.timing:
-        del values["timing"]
-    if settings.export_violation == "mean":
-        del values["export_violation"]
-    if settings.study is None:
-        del values["study"]
-    if not rivals:
-        del values["rival_violation"]
-    if is_suite_file(settings.suite):
-        del values["instance"]
-    elif instances := {case.instance for case in results.cases if case.suite}:
-        values["instance"] = instances.pop() if len(instances) == 1 else settings.instance
+    results.edits = judge_edits(results)
+    for edit in results.edits:
+        if edit.is_news and not name:  # a command has printed its own
+            print(edit.verdict, flush=True)
+    values = _values(settings, results.cases)
     shown = {name: "; ".join(v) if name in REPEATABLE else as_text(v) for name, v in values.items()}
     shown["max_evals"] = ", ".join(dict.fromkeys(str(case.max_evals) for case in results.cases))
     shown["dims"] = ", ".join(dict.fromkeys(str(case.dim) for case in results.cases))

@@ -13,7 +13,7 @@ from cdelab.experiments.settings import REPEATABLE, Settings, as_text, flag, pro
 
 # flag: (metavar, help)
 SETTING_FLAGS = {
-    "algorithms": ("A,B,FILE.py", "names from --list, your own files, or all"),
+    "algorithms": ("A,B,FILE.py", "names from --list, your own files, FILE.py@3 for an earlier version, or all"),
     "suite": ("NAME", "cec2017, cec2010, cec2006, cec2020, or your own FILE.py with a list PROBLEMS"),
     "problems": ("1-5,C07", "numbers, names and ranges"),
     "dims": ("10,30", "dimensions, for cec2017 and cec2010"),
@@ -36,9 +36,19 @@ SETTING_FLAGS = {
     "scheduler": ("ADDRESS", "send the runs to the Dask cluster at this address"),
     "out": ("DIR", "the folder for the store, tables, figures and report"),
 }
+OF_AN_EXPERIMENT = (
+    *("algorithms", "suite", "problems", "dims", "runs", "max_evals", "set", "instance", "seed"),
+    *("study", "jobs", "scheduler", "out"),
+)
 # Each is a file of this folder, with its help as the docstring, the FLAGS that it takes, `add_arguments` and `main`.
-COMMANDS: dict[str, str] = {
+COMMANDS = {
+    "history": "list the versions of an algorithm's file, and how each did",
+    "explain": "say how each median run ended, and draw what went on in it",
     "ablate": "change one thing at a time, and measure each change",
+    "tune": "search for better settings, with the same effort for each algorithm",
+    "bundle": "pack the sources, runs and outputs of all studies for a stranger",
+    "verify": "make a sample of a bundle's runs again",
+    "merge": "add a co-author's runs",
 }
 # These are flags too. command: (help, the other flags that it takes)
 ALSO_FLAGS = {
@@ -117,6 +127,7 @@ def _add_comparison(parser: argparse.ArgumentParser, defaults: Settings) -> None
     parser.epilog = f"commands, each with its own --help, as in %(prog)s paper --help:\n{listed}\n\n{EXAMPLES}"
     _add_settings(parser, defaults, list(SETTING_FLAGS))
     parser.add_argument("--debug", action="store_true", help=DEBUG_HELP)
+    parser.add_argument("--watch", action="store_true", help="run again whenever one of your files is saved")
     parser.add_argument("--timing", action="store_true", help="measure the competition's T1 and T2, at any cost")
     instead = parser.add_argument_group("instead of a comparison").add_mutually_exclusive_group()
     instead.add_argument("--paper", metavar="NAME", help="the same as the command paper")

@@ -6,6 +6,7 @@ import dataclasses
 import hashlib
 import json
 import sys
+import time
 import warnings
 from collections.abc import Callable, Container, Sequence
 from contextlib import ExitStack, closing
@@ -14,7 +15,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from cdelab.experiments import replay
+from cdelab.experiments import replay, versions
 from cdelab.experiments.debugging import run_one_by_one
 from cdelab.experiments.folder import make_folder
 from cdelab.experiments.rehearsal import rehearse, repeated_runs
@@ -23,7 +24,7 @@ from cdelab.experiments.runner import Crash, Outcome, Runner, Task, ThreadRunner
 from cdelab.experiments.selection import Column, check_same_label, read_budget, read_number, unused_suite_variants
 from cdelab.experiments.settings import LIMITS
 from cdelab.experiments.store import FILE_NAME, Configuration, Record, Store
-from cdelab.experiments.suites import instance_of, is_built_in
+from cdelab.experiments.suites import ALTERED, instance_of, is_built_in
 from cdelab.processes import cores
 from cdelab.solving.registry import Algorithm
 from cdelab.solving.solver import checked_budget
@@ -83,6 +84,15 @@ class Experiment:
         self._versions: dict[int, tuple[Problem, str]] = {}
         self._case_of: dict[tuple[int, int], Case] = {}
         self._size = 0
+        self._command = ""  # that makes it again, if it is not simply the one that started Python
+        self._is_recorded = True  # False for runs that serve another job, and are no experiment of the user's
+        self._present: dict[str, str] | None = None  # each code version, as the replay has numbered it
+        self._is_checked, self._seconds = False, 0.0  # the time that its latest runs took
+
+    def _start_over(self) -> None:
+        """Plan other runs of the same code. It is not hashed or replayed again, nor is the store checked."""
+        self._columns, self._cells, self._cases, self._size = {}, {}, {}, 0
+        self._is_checked = self._present is not None
 
     @property
     def cases(self) -> list[Case]:
@@ -116,7 +126,7 @@ class Experiment:
     def _renew_versions(self, store: Store | None) -> None:
         """What a user's problem reads may have changed since it was added, or the replay may find other runs stale."""
         for key, (problem, _) in self._versions.items():
-            if not is_built_in(problem):
+            if not (is_built_in(problem) or self._is_checked):
                 self._versions[key] = problem, replay.problem_version(problem, store)
         by_version: dict[str, list[tuple[Task, Configuration]]] = {}
         for label, cells in self._cells.items():
@@ -125,7 +135,9 @@ class Experiment:
                 self._cases[case] = version = self._versions[id(cell.problem)][1]
                 cell.configuration = cell.configuration._replace(problem_version=version, code_version=code_version)
                 by_version.setdefault(code_version, []).append((self._tasks(label, case)[0], cell.configuration))
-        present = {version: replay.code_version(planned, store) for version, planned in by_version.items()}
+        if self._present is None or not self._is_checked:
+            self._present = {version: replay.code_version(planned, store) for version, planned in by_version.items()}
+        present = self._present
         for cell in (cell for cells in self._cells.values() for cell in cells.values()):
             cell.configuration = cell.configuration._replace(code_version=present[cell.configuration.code_version])
 
@@ -142,6 +154,7 @@ class Experiment:
                 "defaults": column.algorithm.settings(),
                 "variant_of": column.variant_of,
                 "code_version": column.algorithm.code_version,
+                "variant": column.algorithm.variant,
                 "cells": [
                     {"case": index[case], "key": c.configuration.key, "runs": [*c.seeds], "seeds": [*c.seeds.values()]}
                     for case, c in self._cells[label].items()
@@ -227,25 +240,49 @@ class Experiment:
             warnings.warn(note, stacklevel=2)
         return results
 
+    def _remember(self, store: Store) -> tuple[dict[str, tuple[int | None, bool]], dict[str, Any]]:
+        """Keep the sources. Returns each column's version with whether it is new, and the environment."""
+        algorithms, kept = {label: column.algorithm for label, column in self._columns.items()}, {}
+        for algorithm in algorithms.values():
+            if (place := (algorithm.path, algorithm.code_version, algorithm.edition)) not in kept:
+                kept[place] = versions.remember(store, algorithm, (self._present or {})[algorithm.code_version])
+        problems = {case: cell.problem for cells in self._cells.values() for case, cell in cells.items()}
+        own = {
+            str(k): versions.remember_problem(store, problems[case], version)
+            for k, (case, version) in enumerate(self._cases.items())
+            if not is_built_in(problems[case]) or ALTERED in case.instance
+        }
+        sources = {label: versions.source_key(algorithm) for label, algorithm in algorithms.items()}
+        environment = {**versions.environment(store, self._command), "sources": sources, "problems": own}
+        return {label: kept[one.path, one.code_version, one.edition] for label, one in algorithms.items()}, environment
+
     def _open_store(self, stack: ExitStack, create: bool) -> Any:
         if not (create or (Path(self._out).expanduser() / FILE_NAME).is_file()):
             return None
         store = stack.enter_context(closing(Store(make_folder(self._out) / FILE_NAME, create=True)))
-        store.check()
+        if not self._is_checked:
+            store.check()
         return store
 
     def _run(
         self, store: Store, start: StartRunner, progress: bool, before_runs: Callable[[], object] | None
     ) -> Results:
         plan, newest, tasks = self._plan(), store.newest_run(), self._missing(store)
-        store.begin(plan, [cell.configuration for cells in self._cells.values() for cell in cells.values()])
+        configurations = [cell.configuration for cells in self._cells.values() for cell in cells.values()]
+        numbers, environment = self._remember(store) if not self._is_checked else ({}, {})
+        is_repeat = not tasks and store.is_latest(plan)  # then it was made with what the store says
+        store.begin(plan if self._is_recorded else None, configurations, None if is_repeat else environment)
         if progress:
             total = len({(c["key"], s) for column in plan["columns"] for c in column["cells"] for s in c["seeds"]})
             print(f"Runs: {total} in all, {total - len(tasks)} stored, {len(tasks)} to make", file=sys.stderr)
         if tasks and before_runs:
             before_runs()
+        began = time.perf_counter()
         crashes = _make_runs(tasks, store, newest, start, progress) if tasks else {}
-        results = store.results(plan)
+        self._seconds, results = time.perf_counter() - began, store.results(plan)
+        results.environment = (store.environment(store.plans() - 1) if is_repeat else environment).get("facts", {})
+        results._versions = {label: number for label, (number, _) in numbers.items() if number}
+        results._renewed = {task.column.label for task in tasks} | {label for label, (_, new) in numbers.items() if new}
         for label, cells in self._cells.items() if crashes else ():
             for case, cell in cells.items():
                 key = cell.configuration.key

@@ -4,6 +4,7 @@ import atexit
 import functools
 import importlib
 import io
+import math
 import operator
 import os
 import pickle
@@ -21,6 +22,7 @@ import cloudpickle
 
 from cdelab.errors import ExperimentError
 from cdelab.solving import metadata, registry
+from cdelab.solving.inputs import Inputs
 from cdelab.solving.user_files import users_modules
 from jitcore import Problem
 from jitcore.compiler.fingerprint import frozen, sources
@@ -53,11 +55,7 @@ class AlgorithmParcel(NamedTuple):
         return algorithm
 
     def _load_files(self) -> registry.Algorithm:
-        root = Path(tempfile.mkdtemp(prefix="cdelab-")).resolve()
-        atexit.register(shutil.rmtree, root, ignore_errors=True)
-        for name, text in self.files.items():
-            (root / name).parent.mkdir(parents=True, exist_ok=True)
-            (root / name).write_bytes(text)
+        root = unfold(self.files)
         try:
             return registry.algorithms_in(root / self.main_file, [root / folder for folder in self.folders])[0]
         except InputError as error:
@@ -99,28 +97,41 @@ class ProblemParcel(NamedTuple):
         return problem
 
 
-def pack_algorithm(algorithm: registry.Algorithm) -> bytes:
-    if (inputs := algorithm.inputs) is None:  # a function travels as a problem does
-        return pack_problem(algorithm)
+def gather(inputs: Inputs, most_bytes: float = math.inf) -> tuple[str, dict[str, bytes], list[str]]:
+    """The main file, all the files, and the folders of the helpers, relative to a folder that holds them all."""
     files = {path: source.text for path, source in inputs.code.items()}
     folders = [
         file.parents[name.count(".") + (file.name == "__init__.py")]
         for name, module in inputs.modules.items()
         if (file := Path(vars(module).get("__file__") or "").resolve()) in files and file != inputs.path
     ]
-    files |= {path: path.read_bytes() for path, digest in inputs.data.items() if digest and path.is_file()}
+    data = [path for path, digest in inputs.data.items() if digest and path.is_file()]
+    files |= {path: path.read_bytes() for path in data if path.stat().st_size <= most_bytes}
     files = {path: text for path, text in files.items() if path.anchor == inputs.path.anchor}
     folders = [folder for folder in dict.fromkeys(folders) if folder.anchor == inputs.path.anchor]
     root = os.path.commonpath([*(path.parent for path in files), *folders])
-    return pickle.dumps(
-        AlgorithmParcel(
-            algorithm.name,
-            algorithm.code_version,
-            inputs.path.relative_to(root).as_posix(),
-            {path.relative_to(root).as_posix(): text for path, text in files.items()},
-            [folder.relative_to(root).as_posix() for folder in folders],
-        )
+    relative = {path: path.relative_to(root).as_posix() for path in (*files, *folders)}
+    return (
+        relative[inputs.path],
+        {relative[path]: text for path, text in files.items()},
+        [*map(relative.__getitem__, folders)],
     )
+
+
+def unfold(files: Mapping[str, bytes]) -> Path:
+    """A new temporary folder with these files."""
+    root = Path(tempfile.mkdtemp(prefix="cdelab-")).resolve()
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    for name, text in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(text)
+    return root
+
+
+def pack_algorithm(algorithm: registry.Algorithm) -> bytes:
+    if algorithm.inputs is None:  # a function travels as a problem does
+        return pack_problem(algorithm)
+    return pickle.dumps(AlgorithmParcel(algorithm.name, algorithm.code_version, *gather(algorithm.inputs)))
 
 
 def pack_problem(problem: Any) -> bytes:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -182,6 +184,14 @@ class Failure:
         return f"{where}, run {self.run}, seed {self.seed}: {self.error}"
 
 
+class Edit(NamedTuple):
+    """The present version of a column's file against the one before."""
+
+    verdict: str
+    diff: str
+    is_news: bool  # whether this experiment has brought the version, or runs of it
+
+
 class Results:
     """Cells by column and case. A cell is short, or absent, if runs failed or the experiment was interrupted."""
 
@@ -192,7 +202,12 @@ class Results:
         self.notes: list[str] = []  # warnings about the runs, as whole sentences; the report shows them at its top
         # By column: "algorithm", "source" (its name or path), "parameters" and "code_version". A rival has no entry.
         self.provenance: dict[str, dict[str, Any]] = {}
+        self.environment: dict[str, str] = {}  # the versions of cdelab and its libraries, the commit and the processor
+        self.edits: list[Edit] = []
         self._cells: dict[str, dict[Case, Cell]] = {}
+        self._store: Path | None = None
+        self._versions: dict[str, int] = {}  # the number of each column's version of its file
+        self._renewed: set[str] = set()  # the columns that have a new version, or new runs
         self._algorithms: dict[str, Any] = {}  # by column, if this process has just run them
 
     def __getstate__(self) -> dict[str, Any]:
@@ -201,6 +216,27 @@ class Results:
     def __repr__(self) -> str:
         runs = sum(len(cell) for cells in self._cells.values() for cell in cells.values())
         return f"<Results of {runs} runs: {len(self.columns)} columns, {len(self.cases)} cases>"
+
+    def _repr_html_(self) -> str:
+        """A notebook shows the ranking. The tables are built on this class, so they are found only now."""
+        return import_module("cdelab.outputs.writing").ranking_html(self)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each run, and the fields of runs.csv that describe it."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas: install it, as in pip install pandas") from error
+        per_run = [name for name in Cell.__dataclass_fields__ if name not in ("key", "_details")]
+        rows = [
+            (column, case.problem, case.dim, *run, case.suite, case.instance, case.max_evals)
+            for column, cells in self._cells.items()
+            for case, cell in cells.items()
+            for run in zip(*(getattr(cell, name).tolist() for name in per_run), strict=True)
+        ]
+        return pandas.DataFrame(
+            rows, columns=["algorithm", "problem", "dim", *per_run, "suite", "instance", "max_evals"]
+        )
 
     def add_column(self, column: str, cells: Mapping[Case, Cell]) -> None:
         """Append a column. Cases that are new are appended too."""
@@ -234,6 +270,6 @@ class Results:
             cells = {case: self.cell(column, case) for case in part.cases}
             part.add_column(column, {case: cell for case, cell in cells.items() if cell is not None})
         part.failures = [f for f in self.failures if f.column in part.columns and f.case in part.cases]
-        part.notes, part._algorithms = list(self.notes), self._algorithms
+        part.notes, part.environment, part._algorithms = list(self.notes), self.environment, self._algorithms
         part.provenance = {column: facts for column, facts in self.provenance.items() if column in part.columns}
         return part

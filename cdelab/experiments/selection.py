@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from cdelab import bundled
-from cdelab.experiments import suite_file
+from cdelab.experiments import suite_file, versions
 from cdelab.experiments.settings import LIMITS
 from cdelab.experiments.suites import SUITES
 from cdelab.solving import metadata, registry
@@ -82,8 +82,11 @@ def items(name: str, value: Any) -> list[Any]:
     return found
 
 
-def select_columns(algorithms: Any, sweeps: Sweeps = ()) -> list[Column]:
-    """A column for each algorithm, or for each combination of the values that `sweeps` gives its parameters."""
+def select_columns(algorithms: Any, sweeps: Sweeps = (), out: str | Path | None = None) -> list[Column]:
+    """A column for each algorithm, or for each combination of the values that `sweeps` gives its parameters.
+
+    "my_de.py@3" is the file's third version in the store under `out`.
+    """
     ready: list[Column | registry.Algorithm] = []
     typed: dict[object, str] = {}
     for entry in items("algorithms", algorithms):
@@ -91,7 +94,10 @@ def select_columns(algorithms: Any, sweeps: Sweeps = ()) -> list[Column]:
             ready.append(entry)
             continue
         for given in registry.algorithm_names() if str(entry).lower() == "all" else [entry]:
-            algorithm = _variant_of_earlier(given, ready) or registry.load(given)
+            if isinstance(given, str | Path) and versions.NUMBERED.fullmatch(str(given)):
+                algorithm = versions.load(str(given), out)
+            else:
+                algorithm = _variant_of_earlier(given, ready) or registry.load(given)
             if _identity(algorithm) not in typed:
                 typed[_identity(algorithm)] = str(given)
                 ready.append(algorithm)
@@ -144,6 +150,12 @@ def check_same_label(first: Column, second: Column) -> None:
 
 def _identity(algorithm: registry.Algorithm) -> object:
     return algorithm.name, Path(algorithm.path).resolve(), algorithm.inputs is None and algorithm.code_version
+
+
+def swept_values(sweeps: Sweeps, algorithms: list[registry.Algorithm]) -> list[dict[str, list[Any]]]:
+    """For each algorithm, the values of each parameter as they were typed."""
+    grids = _grids(sweeps, algorithms)
+    return [grids[_identity(algorithm)] for algorithm in algorithms]
 
 
 def _grids(sweeps: Sweeps, algorithms: list[registry.Algorithm]) -> dict[object, dict[str, list[Any]]]:

@@ -15,7 +15,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike
 
 from cdelab.errors import StoreError
 from cdelab.experiments.results import Case, Cell, Floats, Results, Traces
+from cdelab.experiments.schema import ABSORBING, HAS_RUN, PROVENANCE, RUNS, SCALARS, SCHEMA, TO_FORMAT_2
 from jitcore.errors import nan_notice
 
 T = TypeVar("T")
@@ -31,41 +32,6 @@ FILE_NAME = "store.sqlite"
 FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"CDEL")
 PATIENCE, SILENCE = 300.0, 2.0  # seconds to wait for another process's lock, and until that is said
-
-SCHEMA = """
-CREATE TABLE configurations (
-    id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE,
-    algorithm TEXT NOT NULL, parameters TEXT NOT NULL, code_version TEXT NOT NULL,
-    suite TEXT NOT NULL, problem TEXT NOT NULL, dim INTEGER NOT NULL, instance TEXT NOT NULL,
-    problem_version TEXT NOT NULL, max_evals INTEGER NOT NULL);
-CREATE TABLE runs (
-    id INTEGER PRIMARY KEY, configuration INTEGER NOT NULL REFERENCES configurations, seed INTEGER NOT NULL,
-    fun REAL, violation REAL, nfev INTEGER NOT NULL, first_feasible INTEGER NOT NULL, first_success INTEGER NOT NULL,
-    own_fun REAL, own_violation REAL, seconds REAL NOT NULL, finished TEXT NOT NULL,
-    UNIQUE (configuration, seed));
-CREATE TABLE arrays (
-    run INTEGER PRIMARY KEY REFERENCES runs,
-    x BLOB NOT NULL, initial BLOB NOT NULL, trace BLOB NOT NULL, series_lengths TEXT NOT NULL, series BLOB NOT NULL);
-CREATE TABLE experiments (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, started TEXT NOT NULL, plan TEXT NOT NULL)
-"""
-TO_FORMAT_2 = """
-ALTER TABLE runs ADD nan_points INTEGER NOT NULL DEFAULT 0;
-ALTER TABLE runs ADD checksum INTEGER;
-UPDATE runs SET checksum = checksum((SELECT key FROM configurations WHERE id = configuration), seed,
-    fun, violation, nfev, first_feasible, first_success, own_fun, own_violation, nan_points);
-PRAGMA user_version = 2
-"""
-SCALARS = {
-    "fun": float,
-    "violation": float,
-    "nfev": int,
-    "first_feasible": int,
-    "first_success": int,
-    "own_fun": float,
-    "own_violation": float,
-}
-PROVENANCE = ("algorithm", "source", "parameters", "code_version")
-_RUNS = "runs JOIN configurations ON configurations.id = runs.configuration"
 
 
 def digest(value: Any) -> str:
@@ -122,6 +88,14 @@ class Record(NamedTuple):
         arrays = (pack(result.x), pack(tuple(result.initial)), packed_trace, lengths, pack(*series.values()))
         scalars = tuple(kind(getattr(result, name)) for name, kind in SCALARS.items())
         return cls(scalars, seconds, arrays, getattr(result, "nan_points", 0))
+
+
+class FileVersion(NamedTuple):
+    number: int
+    source: str  # the key of its files
+    code_version: str  # of its latest runs
+    defaults: list[dict[str, Any]]  # of each of the file's algorithms
+    saved: str
 
 
 def is_busy(error: sqlite3.Error) -> bool:
@@ -265,24 +239,127 @@ class Store:
             raise _damaged(self.path, verdict.splitlines()[-1])
         self._rows("SELECT 1 FROM configurations, runs, arrays, experiments LIMIT 0")
 
-    def begin(self, plan: Mapping[str, Any], configurations: Sequence[Configuration]) -> None:
-        """Record an experiment's plan as the latest."""
-        key = digest(plan)
+    def _write(self, work: Callable[[], T]) -> T:
+        def upgraded() -> T:
+            self._upgrade()
+            return work()
+
+        return self._transaction(upgraded, write=True)
+
+    def begin(
+        self,
+        plan: Mapping[str, Any] | None,
+        configurations: Sequence[Configuration],
+        environment: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Record an experiment's plan, if there is one, as the latest."""
 
         def write() -> None:
-            self._upgrade()
             rows = [(configuration.key, *configuration) for configuration in configurations]
             self._db.executemany("INSERT OR IGNORE INTO configurations VALUES (NULL,?,?,?,?,?,?,?,?,?,?)", rows)
-            self._db.execute("REPLACE INTO experiments VALUES (NULL, ?, datetime(), ?)", (key, json.dumps(plan)))
+            if plan is not None:
+                row = digest(plan), json.dumps(plan), json.dumps(environment or {})
+                self._db.execute("REPLACE INTO experiments VALUES (NULL, ?, datetime(), ?, ?)", row)
 
-        if self._rows("SELECT key FROM experiments ORDER BY id DESC LIMIT 1") != [(key,)]:
-            self._transaction(write, write=True)
+        if environment or not self.is_latest(plan):
+            self._write(write)
+
+    def is_latest(self, plan: Mapping[str, Any] | None) -> bool:
+        return self._rows("SELECT key FROM experiments ORDER BY id DESC LIMIT 1") == [(digest(plan),)]
+
+    def environment(self, index: int) -> dict[str, Any]:
+        query = "SELECT environment FROM experiments ORDER BY id LIMIT 1 OFFSET ?"
+        return self._json(self._rows(query, index)[0][0]) if self._format > 1 else {}
+
+    def _json(self, text: str) -> Any:
+        try:
+            return json.loads(text)
+        except (TypeError, ValueError) as error:
+            raise _damaged(self.path, error) from error
+
+    def keep(self, key: str, files: Callable[[], Mapping[str, bytes]]) -> str:
+        """Keep source files under a key, unless it has some already."""
+        if self._format < 2 or not self._rows("SELECT 1 FROM sources WHERE key = ? LIMIT 1", key):
+            rows = [(key, path, zlib.compress(content)) for path, content in files().items()]
+            self._write(lambda: self._db.executemany("INSERT OR IGNORE INTO sources VALUES (?,?,?)", rows))
+        return key
+
+    def kept(self, key: str) -> dict[str, bytes]:
+        rows = self._rows("SELECT path, content FROM sources WHERE key = ?", key) if self._format > 1 else []
+        try:
+            if any(PureWindowsPath(path).anchor or ".." in PureWindowsPath(path).parts for path, _ in rows):
+                raise ValueError("the path of a kept file leads out of its folder")
+            return {path: zlib.decompress(content) for path, content in rows}
+        except (zlib.error, TypeError, ValueError) as error:
+            raise _damaged(self.path, error) from error
+
+    def add_version(self, file: str, source: str, code_version: str, defaults: Any) -> tuple[int, bool]:
+        """The number of a file's present version, and whether it is new. A last one that never ran gives way."""
+
+        def write() -> tuple[int, bool]:
+            self._db.execute(f"DELETE FROM versions WHERE file = ? AND source != ? AND NOT {HAS_RUN}", (file, source))
+            query = "SELECT number, source, saved FROM versions WHERE file = ? ORDER BY number DESC"
+            number, last, saved = self._db.execute(query, (file,)).fetchone() or (0, None, None)
+            is_new = last != source
+            row = file, number + is_new, source, code_version, json.dumps(defaults), None if is_new else saved
+            self._db.execute("REPLACE INTO versions VALUES (?,?,?,?,?,coalesce(?, datetime()))", row)
+            return number + is_new, is_new
+
+        known = self.versions(file)
+        return (len(known), False) if known and known[-1][1:3] == (source, code_version) else self._write(write)
+
+    def versions(self, file: str) -> list[FileVersion]:
+        query = f"SELECT number, source, code_version, defaults, saved FROM versions WHERE file = ? AND {HAS_RUN}"
+        rows = self._rows(f"{query} ORDER BY number", file) if self._format > 1 else []
+        return [FileVersion(*row[:3], self._json(row[3]), row[4]) for row in rows]
+
+    def configurations(self, value: str, column: str = "code_version") -> list[Configuration]:
+        query = f"SELECT {', '.join(Configuration._fields)} FROM configurations WHERE {column} = ? ORDER BY id"
+        return [Configuration(*row) for row in self._rows(query, value)]
+
+    def configuration(self, cell: Cell) -> Configuration:
+        return self.configurations(vars(cell._details)["key"], "key")[0]
+
+    def cell(self, key: str, seeds: Sequence[int]) -> Any:
+        return self._cell(key, list(range(1, len(seeds) + 1)), list(seeds))[0]
+
+    def check_every_run(self) -> None:
+        """As `check`, with all the checksums. For a store that comes from elsewhere."""
+        self.check()
+        for key, *row in self._rows(f"SELECT key, {', '.join(Configuration._fields)} FROM configurations"):
+            if Configuration(*row).key != key:
+                raise _damaged(self.path, "a configuration fails its checksum")
+            if cell := self.cell(key, sorted(self.seeds(key))):
+                cell.x(), cell.initial(), sum(1 for _ in cell.each_trace())
+        for index in range(self.plans()):
+            self.plan(index), self.environment(index)
+
+    def absorb(self, path: Path, plans: Sequence[Mapping[str, Any]] | None = None) -> tuple[int, int, list[Any]]:
+        """Add another store's runs and experiments, or those of some plans, in one transaction. That store is upgraded.
+
+        Returns how many runs were added, how many both had, and those on which they disagree.
+        """
+        with closing(Store(path)) as other:
+            if other._format < FORMAT:
+                other._write(int)
+        cells = [cell for plan in plans or () for column in plan["columns"] for cell in column["cells"]]
+        chosen = {
+            "runs": None if plans is None else json.dumps([f"{c['key']}/{s}" for c in cells for s in c["seeds"]]),
+            "plans": None if plans is None else json.dumps(list(map(digest, plans))),
+        }
+
+        def write() -> tuple[int, int, list[Any]]:
+            answers = [self._db.execute(statement, chosen).fetchall() for statement in ABSORBING.split(";")]
+            return *answers[-2][0], answers[-1]
+
+        with self._explained():
+            self._db.execute("ATTACH ? AS theirs", (str(path),))
+        return self._write(write)
 
     def add(self, runs: Sequence[tuple[str, int, Record]]) -> None:
         """Commit (configuration key, seed, record)s. A run that another process has stored meanwhile is skipped."""
 
         def write() -> None:
-            self._upgrade()
             for key, seed, record in runs:
                 numbers = seed, *record.scalars, record.nan_points
                 added = self._db.execute(
@@ -294,16 +371,16 @@ class Store:
                     self._db.execute("INSERT INTO arrays VALUES (?,?,?,?,?,?)", (added.lastrowid, *record.arrays))
 
         if runs:
-            self._transaction(write, write=True)
+            self._write(write)
 
     def seeds(self, key: str) -> set[int]:
-        return {seed for (seed,) in self._rows(f"SELECT seed FROM {_RUNS} WHERE key = ?", key)}
+        return {seed for (seed,) in self._rows(f"SELECT seed FROM {RUNS} WHERE key = ?", key)}
 
     def samples(self, column: str, values: Sequence[str]) -> list[tuple[str, Cell, float]]:
         """The oldest and the newest run whose configuration has one of these values, with its key and its seconds."""
-        chosen = f"FROM {_RUNS} WHERE {column} IN (SELECT value FROM json_each(?1))"
+        chosen = f"FROM {RUNS} WHERE {column} IN (SELECT value FROM json_each(?1))"
         ends = f"(SELECT min(runs.id) {chosen}), (SELECT max(runs.id) {chosen})"
-        rows = self._rows(f"SELECT key, seed, seconds FROM {_RUNS} WHERE runs.id IN ({ends})", json.dumps(values))
+        rows = self._rows(f"SELECT key, seed, seconds FROM {RUNS} WHERE runs.id IN ({ends})", json.dumps(values))
         return [(key, cell, seconds) for key, seed, seconds in rows if (cell := self._cell(key, [1], [seed])[0])]
 
     def newest_run(self) -> int:
@@ -311,7 +388,7 @@ class Store:
 
     def runs_after(self, run_id: int) -> list[tuple[int, str, int]]:
         """(id, configuration key, seed) of the runs that any process has added since."""
-        return self._rows(f"SELECT runs.id, key, seed FROM {_RUNS} WHERE runs.id > ? ORDER BY runs.id", run_id)
+        return self._rows(f"SELECT runs.id, key, seed FROM {RUNS} WHERE runs.id > ? ORDER BY runs.id", run_id)
 
     def plans(self) -> int:
         return self._rows("SELECT count(*) FROM experiments")[0][0]
@@ -326,6 +403,7 @@ class Store:
     def results(self, plan: Mapping[str, Any]) -> Results:
         """The stored runs of a plan, and no others."""
         results = Results(Case(**case) for case in plan["cases"])
+        results._store = self.path
         for column in plan["columns"]:
             cells = {results.cases[c["case"]]: self._cell(c["key"], c["runs"], c["seeds"]) for c in column["cells"]}
             results.add_column(column["label"], {case: cell for case, (cell, _) in cells.items() if cell is not None})
@@ -340,7 +418,7 @@ class Store:
         """With the number of points in those runs that had a NaN."""
         added = "nan_points, checksum" if self._format > 1 else "0, NULL"
         stored = {
-            row[0]: row for row in self._rows(f"SELECT seed,{','.join(SCALARS)},{added} FROM {_RUNS} WHERE key=?", key)
+            row[0]: row for row in self._rows(f"SELECT seed,{','.join(SCALARS)},{added} FROM {RUNS} WHERE key=?", key)
         }
         for row in stored.values() if self._format > 1 else ():
             if not all(isinstance(value, int | float | None) for value in row) or checksum(key, *row[:-1]) != row[-1]:
@@ -357,7 +435,7 @@ class Store:
         return cell, sum(stored[seed][-2] for seed in found)
 
     def arrays(self, names: str, key: str, seeds: Sequence[int]) -> list[Any]:
-        query = f"SELECT {names} FROM {_RUNS} JOIN arrays ON arrays.run = runs.id WHERE key = ? AND seed = ?"
+        query = f"SELECT {names} FROM {RUNS} JOIN arrays ON arrays.run = runs.id WHERE key = ? AND seed = ?"
         rows = self._transaction(lambda: [self._db.execute(query, (key, seed)).fetchone() for seed in seeds])
         if None in rows:
             raise StoreError(f"{self.path} no longer holds these runs: run the experiment again")
@@ -417,4 +495,6 @@ def load_experiment(out: str | Path = "results", index: int = -1) -> Results:
         count = store.plans()
         if not -count <= index < count:
             raise StoreError(f"{store.path} holds {count} experiments, so there is none with the index {index}")
-        return store.results(store.plan(index % count))
+        results = store.results(store.plan(index % count))
+        results.environment = store.environment(index % count).get("facts", {})
+        return results

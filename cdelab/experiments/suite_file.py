@@ -6,20 +6,24 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from cdelab.solving.inputs import Inputs
 from cdelab.solving.user_files import load_module
 from jitcore import Problem
 from jitcore.errors import InputError, unknown
+
+inputs_of: dict[int, tuple[Problem, Inputs]] = {}  # by its id, each problem of a suite file, and what that has read
 
 
 def is_suite_file(suite: object) -> bool:
     return isinstance(suite, Path) or str(suite).lower().endswith(".py")
 
 
-def read_problems(file: str | Path) -> list[Problem]:
+def read_problems(file: str | Path, folders: Sequence[Path] = ()) -> list[Problem]:
     path = Path(file).expanduser()
     if not path.is_file():
         raise InputError(f"suite file {str(file)!r} does not exist: give a path from {Path.cwd()}")
-    problems = getattr(load_module(path), "PROBLEMS", None)
+    module = load_module(path, folders)
+    problems = getattr(module, "PROBLEMS", None)
     if not isinstance(problems, list | tuple) or not problems:
         raise InputError(f"{file} is no suite: it needs a list PROBLEMS = [cdelab.FunctionProblem(...), ...]")
     for i, problem in enumerate(problems):
@@ -28,6 +32,7 @@ def read_problems(file: str | Path) -> list[Problem]:
                 f"{file}: PROBLEMS[{i}] is a {type(problem).__name__}, not a problem: "
                 "make one with cdelab.FunctionProblem(function, bounds, ...)"
             )
+    inputs_of.update({id(problem): (problem, module.__inputs__) for problem in problems})
     return list(problems)
 
 

@@ -1,1 +1,3 @@
-from cdelab.analysis.comparison import *
+from jitcore.moved import moved_to
+
+moved_to(__name__, "cdelab.analysis.comparison")

@@ -1,1 +1,3 @@
-from cdelab.outputs.output_folder import *
+from jitcore.moved import moved_to
+
+moved_to(__name__, "cdelab.outputs.output_folder")

@@ -1,1 +1,3 @@
-from cdelab.experiments.results import *
+from jitcore.moved import moved_to
+
+moved_to(__name__, "cdelab.experiments.results")

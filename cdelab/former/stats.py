@@ -1,1 +1,3 @@
-from cdelab.analysis.stats import *
+from jitcore.moved import moved_to
+
+moved_to(__name__, "cdelab.analysis.stats")

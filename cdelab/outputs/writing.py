@@ -4,6 +4,7 @@ import json
 import platform
 from collections.abc import Mapping, Sequence
 from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -85,6 +86,12 @@ def write_outputs(
             headline, details = headline + places, details + behind_places
             for text in results.notes:
                 report.paragraph(text, warning=True)
+            if results.edits:
+                report.section("Edits")
+            for diff in dict.fromkeys(edit.diff for edit in results.edits):
+                for edit in (edit for edit in results.edits if edit.diff == diff):
+                    report.paragraph(edit.verdict)
+                report.code(diff)
             report.section("Ranking")
             headline = [*leading, *ablations, *headline]
             for table in [*headline, *rankings]:
@@ -119,10 +126,18 @@ def write_outputs(
             report.paragraph("This command remakes the page:")
             report.code(command)
         report.facts(settings or {})
+        report.facts(results.environment)
         report.facts({column: _describe(results.provenance.get(column)) for column in results.columns})
         report.facts({column.label: f"read from {column.source}, not run" for column in published})
         folder.text("report.html", report.html())
     return summary
+
+
+def ranking_html(results: Results) -> str:
+    """For a notebook."""
+    tables = [result_tables.ranking(c) for c in comparisons(results) if c.complete]
+    parts = [f"<p><b>{escape(table.title)}</b></p>{table.html()}" for table in tables]
+    return "".join([*parts, f"<p>{escape(repr(results))}</p>"])
 
 
 def _summary(headline: Sequence[Table], rankings: Sequence[Table], warnings: list[str]) -> str:

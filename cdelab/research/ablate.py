@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from cdelab.experiments.results import Results
@@ -15,15 +16,19 @@ def ablate(algorithms: Any, problems: Any = "all", *, sweeps: Sweeps = (), **exp
 
     The other arguments are those of `run_experiment`. So are the outputs, which begin with the table `ablation`.
     """
-    return run_experiment(ablation_columns(algorithms, sweeps), problems, **experiment)
+    return run_experiment(
+        ablation_columns(algorithms, sweeps, experiment.get("out", "results")), problems, **experiment
+    )
 
 
-def ablation_columns(algorithms: Any, sweeps: Sweeps = ()) -> list[Column]:
+def ablation_columns(algorithms: Any, sweeps: Sweeps = (), out: str | Path | None = None) -> list[Column]:
     """Each whole algorithm, followed by its variants."""
     listed = [{target: values} for target, values in sweeps.items()] if isinstance(sweeps, Mapping) else sweeps
-    swept = [c for one in ([listed] if isinstance(listed, str) else listed) for c in select_columns(algorithms, one)]
+    swept = [
+        c for one in ([listed] if isinstance(listed, str) else listed) for c in select_columns(algorithms, one, out)
+    ]
     columns = []
-    for whole in select_columns(algorithms):
+    for whole in select_columns(algorithms, (), out):
         variants = {
             f"{whole.label} {name}={str(value).removesuffix('.0')}": whole.settings | {name: value}
             for name, value in _changes(whole, swept)

@@ -1,6 +1,7 @@
 """Finds algorithms by name or path, or takes them as functions, and loads them. Nothing is compiled until one runs."""
 
 import inspect
+import json
 import re
 import secrets
 import warnings
@@ -37,6 +38,7 @@ PAPER_SPELLINGS = {
     "ECHT-ARMOR-DE1": "armor-echt-de",
 }
 RESERVED = {"problem", "algorithm", "max_evals", "seed", "_"}  # `solve` takes parameters beside these
+OF_A_FILE = re.compile(r"(.*\.py)(?::([^/\\]+))?", re.IGNORECASE | re.DOTALL)  # with the name of a variant
 READS_WHILE_RUNNING = re.compile(r"objmode|forceobj|extending|ctypes|cffi")  # in spite of being compiled
 UNSEEDED = re.compile(r"(default_rng|RandomState|\bRandom|seed)\((None)?\)|urandom|secrets\.")
 
@@ -56,6 +58,10 @@ class Algorithm:
     title: str = field(default="", repr=False)  # the name as papers print it
     inputs: Inputs | None = field(default=None, repr=False, compare=False)  # what loading the file has read
     retired: tuple[str, ...] = field(default=(), repr=False)  # former parameters, which are accepted and do nothing
+    variant: int = field(default=0, repr=False)  # its place among its file's algorithms
+    # As JSON, a hash of its files and the defaults of all their algorithms: together they make a version of the file.
+    edition: str = field(default="", repr=False, compare=False)
+    is_earlier: bool = field(default=False, repr=False)  # a version that a store has kept
 
     def settings(self, /, **overrides: object) -> dict[str, Value]:
         """The value of every parameter, checked."""
@@ -81,8 +87,14 @@ class Algorithm:
 
     @property
     def source(self) -> str:
-        """What `load` takes to find it again. Nothing does for a function."""
-        return "" if self.inputs is None else self.name if self.path.parent == FOLDER else str(self.path)
+        """What `load` takes to find it again. Nothing does for a function or an earlier version."""
+        return (
+            ""
+            if self.inputs is None or self.is_earlier
+            else self.name
+            if self.path.parent == FOLDER
+            else str(self.path)
+        )
 
     @cached_property
     def code_text(self) -> str:
@@ -116,7 +128,9 @@ class Algorithm:
 
     def compile(self) -> None:
         """Compile now what the first run would, or load it from the cache."""
-        compiling.compile_search(self.search, self.parameters, self.path)
+        if not vars(self).get("_is_compiled"):
+            compiling.compile_search(self.search, self.parameters, self.path)
+            vars(self)["_is_compiled"] = True
 
     def check_inputs(self) -> None:
         """After a run, and before it is stored: raise if it has read anything that `code_version` does not cover."""
@@ -146,7 +160,7 @@ def load(name: AlgorithmLike, stored: bool = True) -> Algorithm:
         return name
     if callable(name) or isinstance(name, ModuleType):
         return in_memory(name, stored)[0]
-    if (of_a_file := re.fullmatch(r"(.*\.py)(?::([^/\\]+))?", str(name), re.I | re.S)) or isinstance(name, Path):
+    if (of_a_file := OF_A_FILE.fullmatch(str(name))) or isinstance(name, Path):
         file, variant = of_a_file.groups() if of_a_file else (name, None)
         if not (path := Path(file).expanduser()).is_file():
             raise InputError(f"algorithm file {str(file)!r} does not exist: give a path from {Path.cwd()}.")
@@ -233,9 +247,13 @@ def _describe(names: Mapping[str, Any], path: Path, inputs: Inputs | None, store
         for stranger in defaults.keys() - {p.name for p in parameters}:
             raise unknown(f"{name} parameter", stranger, [p.name for p in parameters])
         its_own = tuple(replace(p, default=p.checked(defaults[p.name], name)) for p in parameters)
-        found.append(Algorithm(name, path, summary, basis, its_own, series, "", search, title, inputs, retired))
-    version = _code_version(found[0], stored) if stored or inputs is None else ""
-    return [replace(algorithm, code_version=version) for algorithm in found]
+        found.append(
+            Algorithm(name, path, summary, basis, its_own, series, "", search, title, inputs, retired, len(found))
+        )
+    read = inputs.version(found[0].reads_while_running) if inputs and stored else ""
+    version = _code_version(found[0], stored, read) if stored or inputs is None else ""
+    edition = read and json.dumps({"code": read, "defaults": [algorithm.settings() for algorithm in found]})
+    return [replace(algorithm, code_version=version, edition=edition) for algorithm in found]
 
 
 def _listed(path: Path, name: str, given: Any, kind: type) -> tuple[Any, ...]:
@@ -244,7 +262,7 @@ def _listed(path: Path, name: str, given: Any, kind: type) -> tuple[Any, ...]:
     return tuple(given)
 
 
-def _code_version(algorithm: Algorithm, stored: bool) -> str:
+def _code_version(algorithm: Algorithm, stored: bool, read: str) -> str:
     """A hash of all that determines the algorithm's results, but for its parameters' values."""
     inputs, choices = algorithm.inputs, sorted((one.name, list(one.choices)) for one in algorithm.parameters)
     seen = Fingerprint(not stored, inputs.path.parent if inputs else None).add(
@@ -259,5 +277,4 @@ def _code_version(algorithm: Algorithm, stored: bool) -> str:
             "so its stored runs will not be used again.",
             stacklevel=4,
         )
-    read = inputs and inputs.version(algorithm.reads_while_running)
     return digest_of(seen.version(with_core=True), read, secrets.token_hex(8) if seen.unseen else None)[:24]

@@ -27,6 +27,7 @@ IMPORTS_LATE = re.compile(rb"(^[ \t]+|[:;] *)(import|from) |import_module|__impo
 
 lock = threading.RLock()
 _loaded: dict[Path, ModuleType] = {}
+_tried: dict[Path, Inputs] = {}  # of the latest attempt to load each file, which may have failed
 
 
 def load_module(path: Path, folders: Sequence[Path] = (), again: bool = False, traced: bool = True) -> ModuleType:
@@ -38,8 +39,14 @@ def load_module(path: Path, folders: Sequence[Path] = (), again: bool = False, t
     with lock, explained(path):
         inputs = _loaded[path].__inputs__ if path in _loaded else None
         if again or inputs is None or traced > inputs.is_traced or inputs.have_changed():
-            _loaded[path] = _Importer(Inputs(path, traced), folders).run()
+            _tried[path] = Inputs(path, traced)
+            _loaded[path] = _Importer(_tried[path], folders).run()
         return _loaded[path]
+
+
+def files_read() -> set[Path]:
+    """By all the files that have been loaded, or have failed to load."""
+    return {file for inputs in list(_tried.values()) for file in (inputs.path, *list(inputs.code), *list(inputs.data))}
 
 
 @contextlib.contextmanager

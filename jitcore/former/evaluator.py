@@ -1,1 +1,3 @@
-from jitcore.run.evaluator import *
+from jitcore.moved import moved_to
+
+moved_to(__name__, "jitcore.run.evaluator")

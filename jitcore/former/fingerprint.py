@@ -1,1 +1,3 @@
-from jitcore.compiler.fingerprint import *
+from jitcore.moved import moved_to
+
+moved_to(__name__, "jitcore.compiler.fingerprint")

@@ -1,1 +1,3 @@
-from jitcore.suites.instances import *
+from jitcore.moved import moved_to
+
+moved_to(__name__, "jitcore.suites.instances")

@@ -1,1 +1,3 @@
-from jitcore.run.population import *
+from jitcore.moved import moved_to
+
+moved_to(__name__, "jitcore.run.population")

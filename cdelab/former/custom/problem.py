@@ -1,1 +1,3 @@
-from cdelab.user_problem.problem import *
+from jitcore.moved import moved_to
+
+moved_to(__name__, "cdelab.user_problem.problem")

@@ -1,1 +1,3 @@
-from cdelab.papers.common.verdicts import *
+from jitcore.moved import moved_to
+
+moved_to(__name__, "cdelab.papers.common.verdicts")
