@@ -73,7 +73,7 @@ VARIANTS = {
         "ECHT-DE*",
     ),
 }
-SERIES = ("tolerance", "epsilon")
+SERIES = ("tolerance", "epsilon", "mean_F", "mean_CR")
 CEC2010, TEC = range(2)
 BY_PRESET, NEAREST, RANDOM = range(3)
 SF, SP, EC, SR = range(4)
@@ -251,12 +251,13 @@ def from_pool(run: Run, low: float, high: float) -> float:
 
 
 @njit
-def make_children(run: Run, U: np.ndarray, X: np.ndarray, P: np.ndarray, p: Settings) -> None:
-    """Preset cec2010: rand/2/bin or current-to-rand/1, with F and CR from the pools."""
-    rng, (mu, D) = run.rng, X.shape
+def make_children(run: Run, U: np.ndarray, X: np.ndarray, P: np.ndarray, p: Settings) -> tuple[float, float]:
+    """Preset cec2010: rand/2/bin or current-to-rand/1, with F and CR from the pools. Returns the means of those."""
+    rng, (mu, D), total_F, total_CR, crossed = run.rng, X.shape, 0.0, 0.0, 0
     chance, picks = rng.random((mu, D)), accepted(run, P, 3 * mu)
     for i in range(mu):
         F = from_pool(run, p.F_low, p.F_high)
+        total_F += F
         a = ranked(run, P, picks[3 * i], i)
         b = ranked(run, P, picks[3 * i + 1], i, a)
         c = other(rng, mu, i, a, b)
@@ -264,6 +265,7 @@ def make_children(run: Run, U: np.ndarray, X: np.ndarray, P: np.ndarray, p: Sett
             d = ranked(run, P, picks[3 * i + 2], i, a, b, c)
             e = other(rng, mu, i, a, b, c, d)
             CR, j_rand = from_pool(run, p.CR_low, p.CR_high), rng.integers(D)
+            total_CR, crossed = total_CR + CR, crossed + 1
             for j in range(D):
                 x, y = X[i, j], X[a, j] + F * (X[b, j] - X[c, j]) + F * (X[d, j] - X[e, j])
                 U[i, j] = y if (chance[i, j] < CR) | (j == j_rand) else x  # eq. 8
@@ -271,6 +273,7 @@ def make_children(run: Run, U: np.ndarray, X: np.ndarray, P: np.ndarray, p: Sett
             K = rng.random()
             for j in range(D):
                 U[i, j] = X[i, j] + K * (X[a, j] - X[i, j]) + F * (X[b, j] - X[c, j])
+    return total_F / mu, total_CR / max(crossed, 1)
 
 
 @njit
@@ -364,7 +367,7 @@ def search(run: Run, p: Settings) -> None:
     C_pool = np.empty((C.shape[1], 5 * mu)).T  # stored by columns, as `violation` reads it
     nearest = p.sharing == NEAREST or (p.sharing == BY_PRESET and p.preset == TEC)
     widest = tolerance = first_tolerance(run, C)
-    first_epsilon, t = 0.0, 0
+    first_epsilon, t, mean_F, mean_CR = 0.0, 0, np.full(4, p.F), np.full(4, p.CR)
 
     while run.active():
         rank_tolerance = tolerance if p.rank_relaxed else run.tolerance
@@ -373,7 +376,7 @@ def search(run: Run, p: Settings) -> None:
             own = slice(handler * mu, (handler + 1) * mu)
             P = rank_parents(run, f[own], v_rank[own], C[own], rank_tolerance, table, p)
             if p.preset == CEC2010:
-                make_children(run, U[own], X[own], P, p)
+                mean_F[handler], mean_CR[handler] = make_children(run, U[own], X[own], P, p)
             else:
                 make_tec_children(run, U[own], X[own], P, p)
         redraw_outside(run, U)
@@ -399,4 +402,4 @@ def search(run: Run, p: Settings) -> None:
                     copy_row(C, i, C_child, child)
                     f[i], v[i] = f_child[child], v_child[child]
         run.log_population(X, v)
-        run.log(tolerance, epsilon)
+        run.log(tolerance, epsilon, mean_F.mean(), mean_CR.mean())

@@ -51,7 +51,7 @@ VARIANTS = {
         "{}-fitted",
     )
 }
-SERIES = ("feasible_share", "q1", "q2", "q3")
+SERIES = ("feasible_share", "q1", "q2", "q3", "mean_F", "mean_CR")
 RAND, CURRENT_TO_RAND, CURRENT_TO_PBEST = range(3)
 POOL, PARENT = range(2)
 
@@ -97,13 +97,17 @@ def current_to_pbest(x: float, x_pbest: float, x_r1: float, x_r2: float, F: floa
 
 
 @njit
-def make_trials(run: Run, X: np.ndarray, parent: np.ndarray, strategy: np.ndarray, p: Settings) -> np.ndarray:
+def make_trials(
+    run: Run, X: np.ndarray, parent: np.ndarray, strategy: np.ndarray, p: Settings
+) -> tuple[np.ndarray, float, float]:
     """The population is sorted, so an index is a rank. `run.evaluate` clips the trials to the box."""
+    total_F = total_CR = 0.0  # for the log
     rng, (N, D) = run.rng, X.shape
     U, chance, reach = np.empty((len(parent), D)), rng.random((len(parent), D)), int(p.ranked_share * N + 0.5)
     for n in range(len(parent)):
         i, k = parent[n], strategy[n]
         F, CR = (p.F1, p.CR1) if rng.random() < 0.5 else (p.F2, p.CR2)
+        total_F, total_CR = total_F + F, total_CR + CR
         if k == CURRENT_TO_PBEST:
             a = other(rng, max(2, int(rng.uniform(p.elite_low, p.elite_high) * N + 0.5)), i)
         else:
@@ -120,7 +124,7 @@ def make_trials(run: Run, X: np.ndarray, parent: np.ndarray, strategy: np.ndarra
             else:
                 y = current_to_pbest(x, x_a, x_b, x_c, F)
             U[n, j] = y if (chance[n, j] < CR) | (j == j_rand) else x
-    return U
+    return U, total_F / len(U), total_CR / len(U)
 
 
 @njit
@@ -227,7 +231,7 @@ def search(run: Run, p: Settings) -> None:
             weights[k] = recent_wins[k] if t >= p.window and top > 0 else 1.0
             recent_wins[k], wins[row, k] = recent_wins[k] - wins[row, k], 0.0
         parent, strategy = plan_trials(run, N, top, weights)
-        U = make_trials(run, X, parent, strategy, p)
+        U, mean_F, mean_CR = make_trials(run, X, parent, strategy, p)
         f_trial, v_trial = run.evaluate(U, SUM)
 
         child = choose_children(f_trial, v_trial, N, top, wins[row], p)
@@ -243,7 +247,7 @@ def search(run: Run, p: Settings) -> None:
         run.log_population(X, v)
         if run.log_is_due():
             total = weights[0] + weights[1] + weights[2]
-            run.log(np.sum(v == 0) / N, weights[0] / total, weights[1] / total, weights[2] / total)
+            run.log(np.sum(v == 0) / N, weights[0] / total, weights[1] / total, weights[2] / total, mean_F, mean_CR)
 
     if f[0] < UNDEFINED:
         run.report_own_answer(f[0], v[0] / max(run.n_ineq + run.n_eq, 1))

@@ -39,7 +39,7 @@ def run_histories(
     figure, places = canvas.page_of_panels(len(panels), COLUMNS, 0.45, 0.36, title, styles, note)
     last = max(evals[-1] for lines in panels.values() for evals, _ in lines.values())
     for k, ((name, lines), place) in enumerate(zip(panels.items(), places, strict=True)):
-        axes = figure.add_axes(place)  # type: ignore[call-overload]
+        axes = figure.add_axes(place)  # type: ignore[arg-type]
         canvas.evaluations_axis(axes, 1, last, log=False, ticks=3)
         values = np.concatenate([values for _, values in lines.values()])
         values = values[abs(values) < canvas.LARGEST_VALUE]
@@ -73,7 +73,7 @@ def run_stages(
         canvas.panel_grid(figure, len(stages), max(len(stages), COLUMNS), (0.5, 0)),
         strict=True,
     ):
-        axes = figure.add_axes(place)  # type: ignore[call-overload]
+        axes = figure.add_axes(place)  # type: ignore[arg-type]
         mesh = np.linspace(*stage.extent[:2], stage.f.shape[1]), np.linspace(*stage.extent[2:], stage.f.shape[0])
         f, g, h = (np.ma.masked_invalid(values) for values in (stage.f, stage.g, stage.h))
         axes.contourf(*mesh, np.isnan(stage.f), [0.5, 2], colors=["#DDDDDD"])
@@ -92,7 +92,7 @@ def run_stages(
         for axis, (low, high) in ((axes.xaxis, stage.extent[:2]), (axes.yaxis, stage.extent[2:])):
             digits = max(4, math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + 2)
             axis.set_major_locator(MaxNLocator(2, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(lambda value, _, digits=digits: f"{value:.{digits}g}".replace("-", "−"))
+            axis.set_major_formatter(f"{{x:.{digits}g}}")
         axes.spines[:].set_visible(True)
         axes.set_title(stage.title, size=canvas.SMALL_TYPE, pad=3, parse_math=False)
     figure.axes[0].set_ylabel(labels[1], labelpad=1)

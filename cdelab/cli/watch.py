@@ -15,15 +15,7 @@ from cdelab.experiments.settings import Settings
 from jitcore.errors import InputError
 
 SETTLING = 0.03  # seconds for an editor to finish saving
-NOT_INTERRUPTED = (
-    "importlib",
-    "numba",
-    "llvmlite",
-    "threading",
-    "tqdm",
-    "filelock",
-    "loky",
-)  # they would stay half done
+NOT_INTERRUPTED = ("importlib", "numba", "llvmlite", "tqdm", "filelock", "loky")  # they would stay half done
 
 
 class _Saved(KeyboardInterrupt):

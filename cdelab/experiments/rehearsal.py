@@ -1,13 +1,13 @@
 """The rehearsal: before a new version of an algorithm is stored, a short run of it as plain Python and compiled."""
 
 import re
-import time
 import traceback
 import warnings
 from contextlib import suppress
 
 import numpy as np
 
+from cdelab.experiments.replay import stop_after
 from cdelab.experiments.results import Cell, Results
 from cdelab.experiments.selection import Column
 from cdelab.experiments.suites import is_built_in
@@ -38,11 +38,11 @@ def rehearse(column: Column, problem: Problem, max_evals: int) -> list[str]:
 
     def points(form: Algorithm) -> list[Array] | None:
         """Each batch of a run, or None if it raises: the real runs will tell of that."""
-        batches, deadline = [], time.thread_time() + (np.inf if algorithm.compiled else SECONDS)
+        batches, has_passed = [], stop_after(np.inf if algorithm.compiled else SECONDS)
 
         def watch(batch: EvaluatedBatch) -> bool:
             batches.append((batch.x - problem.lower) / np.maximum(problem.upper - problem.lower, 1e-300))
-            return time.thread_time() > deadline
+            return has_passed(batch)
 
         try:
             with warnings.catch_warnings(action="ignore"):

@@ -22,8 +22,19 @@ from jitcore import Problem, Run
 from jitcore.run.driver import Driver
 from jitcore.run.problem import Array
 
-SECONDS = 0.02  # of each replay of an algorithm
+SECONDS = 0.04  # of each replay of an algorithm
 TRIES = 8  # to tell a change from noise, which may take few values
+
+
+def stop_after(seconds: float) -> Callable[[object], bool]:
+    """An observer. The time counts from the second batch, since the first ones may have to load machine code."""
+    times: list[float] = []
+
+    def has_passed(_: object) -> bool:
+        times[2:] = [time.perf_counter()]
+        return len(times) > 2 and times[2] - times[1] > seconds
+
+    return has_passed
 
 
 def problem_version(problem: Problem, store: Store | None) -> str:
@@ -96,9 +107,9 @@ def _algorithm_has_changed(task: Task, stored: Cell) -> bool:
         return np.array([value for row in (*sorted(rows, key=lambda row: row[0]), end) for value in row])
 
     def again() -> Array:
-        deadline, column = time.thread_time() + SECONDS, task.column
+        column = task.column
         arguments = task.problem, column.algorithm, column.settings, task.max_evals, int(stored.seed[0])
-        result = run_once(*arguments, observer=lambda _: time.thread_time() > deadline)
+        result = run_once(*arguments, observer=stop_after(SECONDS))
         early = result.series.get("evals", np.zeros(0)) < result.nfev + (not result.stopped)
         series = {name: values[early] for name, values in result.series.items()}
         end = () if result.stopped else (result.fun, result.own_fun, result.own_violation, *result.x)

@@ -311,7 +311,7 @@ class Store:
     def versions(self, file: str) -> list[FileVersion]:
         query = f"SELECT number, source, code_version, defaults, saved FROM versions WHERE file = ? AND {HAS_RUN}"
         rows = self._rows(f"{query} ORDER BY number", file) if self._format > 1 else []
-        return [FileVersion(*row[:3], self._json(row[3]), row[4]) for row in rows]
+        return [FileVersion._make((*row[:3], self._json(row[3]), row[4])) for row in rows]
 
     def configurations(self, value: str, column: str = "code_version") -> list[Configuration]:
         query = f"SELECT {', '.join(Configuration._fields)} FROM configurations WHERE {column} = ? ORDER BY id"
@@ -350,7 +350,8 @@ class Store:
 
         def write() -> tuple[int, int, list[Any]]:
             answers = [self._db.execute(statement, chosen).fetchall() for statement in ABSORBING.split(";")]
-            return *answers[-2][0], answers[-1]
+            ((added, shared),), different = answers[-2:]
+            return added, shared, different
 
         with self._explained():
             self._db.execute("ATTACH ? AS theirs", (str(path),))

@@ -65,7 +65,8 @@ def _pickled(thing: Algorithm | Problem) -> dict[str, bytes]:
     """With the text of the function, where there is one, for a reader. The organisers' data is never kept."""
     files = {}
     with contextlib.suppress(OSError, TypeError):
-        files["search.py"] = inspect.getsource(inspect.unwrap(getattr(thing, "search", thing))).encode()
+        if isinstance(thing, Algorithm):
+            files["search.py"] = inspect.getsource(inspect.unwrap(thing.search)).encode()
     with contextlib.suppress(InputError):
         parcel = parcels.pack_problem(thing)
         if len(parcel) <= MOST_BYTES and not (b"SuiteProblem" in parcel and b"official" in parcel):

@@ -79,7 +79,8 @@ def contents(folder: Path, scratch: Path) -> Iterator[tuple[str, Path | bytes]]:
     hashes = {name: hashlib.sha256(file.read_bytes()).hexdigest() for name, file in outputs.items()}
     yield "README.md", _readme(studies, "index.html" if "results/index.html" in outputs else "report.html").encode()
     yield INDEX, json.dumps({"format": FORMAT, "studies": studies, "outputs": hashes}, indent=1).encode()
-    yield from (*sources.items(), *outputs.items(), (f"results/{FILE_NAME}", scratch / FILE_NAME))
+    yield from sources.items()
+    yield from (outputs | {f"results/{FILE_NAME}": scratch / FILE_NAME}).items()
     code = [
         file for package in CODE for file in sorted((bundled.ROOT / package).rglob("*")) if file.suffix in CODE_SUFFIXES
     ]
@@ -156,7 +157,7 @@ def _study(store: Store, index: int, sources: dict[str, bytes]) -> dict[str, Any
 
 
 def _readme(studies: list[dict[str, Any]], page: str) -> str:
-    made = next((study["environment"] for study in reversed(studies) if study["environment"]), {})
+    made: dict[str, str] = next((study["environment"] for study in reversed(studies) if study["environment"]), {})
     pins = " ".join(f"{name.lower()}=={made[name]}" for name in ("NumPy", "Numba") if name in made)
     needs = "./code" if (bundled.ROOT / "pyproject.toml").is_file() else " ".join(versions.requirements())
     suites = sorted({suite for study in studies for suite in study["official"]})

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -121,7 +122,7 @@ def explain(
                 for one in watched if np.sum(watched[0].task.problem.lower < watched[0].task.problem.upper) > 1 else ():
                     calls[f"{stem}_{column_stems[one.task.column.label]}"] = _stages(one, case)
                 figures = {
-                    call.keywords["title"]: folder.order_figure(name, lambda call=call: call, None)
+                    call.keywords["title"]: folder.order_figure(name, partial(PlotCall, *call), None)
                     for name, call in calls.items()
                 }
                 sections.append((names[case], [one.explanation for one in watched], figures))

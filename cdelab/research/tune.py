@@ -53,7 +53,7 @@ class _Candidate:
 class _Training:
     """The runs of one algorithm's tuning. Step k is the same problem and seed for every setting."""
 
-    def __init__(self, experiment: Experiment, problems: list[Problem], max_evals: Any, bar: Any, *where: Any) -> None:
+    def __init__(self, experiment: Experiment, problems: list[Problem], max_evals: Any, bar: Any, **where: Any) -> None:
         self.experiment, self.problems, self.max_evals, self.bar, self.where = (
             experiment,
             problems,
@@ -68,7 +68,7 @@ class _Training:
         for column, problem, run in runs:
             self.experiment.add(column, problem, run, self.max_evals)
         with warnings.catch_warnings(action="ignore"):  # the verdict's experiment gives those that matter
-            results = self.experiment.run(*self.where, False)
+            results = self.experiment.run(progress=False, **self.where)
         self.left, self.seconds = self.left - len(runs), self.seconds + self.experiment._seconds
         self.bar.update(len(runs))
         return results
@@ -87,13 +87,11 @@ class _Training:
         results = self._run([(one.column, self.problems[k % n], self.first + k // n) for one, k in wanted])
         for one, k in wanted:
             cell = results._cells[one.column.label].get(self.cases[k % n])
-            made = cell and cell.run == self.first + k // n
-            if cell is None or not np.any(made):
+            if cell is None or not (made := cell.run == self.first + k // n).any():
                 one.scores.append(0.0)
             else:
-                one.scores.append(
-                    superiority(Cell.from_arrays(cell.fun[made], cell.violation[made]), self.defaults[k % n])
-                )
+                run = Cell.from_arrays(cell.fun[made], cell.violation[made])
+                one.scores.append(superiority(run, self.defaults[k % n]))
 
 
 def _race(
@@ -209,7 +207,7 @@ def tune(
         with tqdm(
             total=budget, desc=f"Tuning {default.label}", unit=" runs", disable=not progress, mininterval=1
         ) as bar:
-            training = _Training(experiment, train, max_evals, bar, jobs, scheduler)
+            training = _Training(experiment, train, max_evals, bar, jobs=jobs, scheduler=scheduler)
             settings, importance = _race(default, space, training, seed)
             bar.set_postfix_str(f"{1 - training.seconds / (time.perf_counter() - began):.0%} of the time in the tuner")
         columns += [default, Column(f"{default.label} tuned", default.algorithm, settings)]
@@ -268,7 +266,7 @@ def _tables(
         f"Each algorithm was tuned on {trained} problems. A is the chance that a run of its tuned setting is better "
         f"than one of its default, {where}. Low and high are the ends of its 95% interval."
     )
-    settings = [
+    settings: list[list[Any]] = [
         [
             default.label,
             name,

@@ -80,9 +80,9 @@ def _unpacked(given: Path) -> Iterator[Path]:
         else:
             try:
                 with zipfile.ZipFile(given) as archive:
-                    for name in map(PureWindowsPath, archive.namelist()):
-                        if name.anchor or ".." in name.parts:
-                            raise ValueError(f"{name.as_posix()!r} leads out of the archive")
+                    for name in archive.namelist():
+                        if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
+                            raise ValueError(f"{name!r} leads out of the archive")
                     if sum(entry.file_size for entry in archive.infolist()) > shutil.disk_usage(scratch).free / 2:
                         raise ValueError("it would fill the disk")
                     archive.extractall(root)

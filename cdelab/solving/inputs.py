@@ -45,6 +45,13 @@ class Inputs:
         self._folders = self.named_folders() if reaches_out else []
         self._state = self._surroundings()
 
+    def can_be_traced(self) -> bool:
+        """Trace it from now on, unless it may have read something untraced."""
+        if not (self.is_traced or self._folders):
+            self.is_traced = True
+            _listen()
+        return self.is_traced
+
     def _surroundings(self) -> object:
         """All that may decide what the file finds when it is run, if it looks for anything."""
         listed = (file for folder in self._folders for file in itertools.islice(folder.glob("*"), MOST_NEIGHBOURS))
@@ -121,7 +128,7 @@ def called(node: ast.AST) -> str:
 def _may_read(source: sources.Source) -> bool:
     """False if all that the file does at import is to define constants, parameters and compiled functions."""
     run = (line.args if isinstance(line, ast.FunctionDef) else line for line in source.tree.body)
-    calls = {called(node) for line in run for node in ast.walk(line)} - {"", "Parameter"}
+    calls = {called(node) for line in run for node in ast.walk(line)} - {"", "Parameter", "range", "sqrt"}
     return bool(calls or re.search(rb"environ|getenv", source.text) or b"njit" not in source.text)
 
 

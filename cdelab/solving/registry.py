@@ -202,7 +202,7 @@ def algorithms_in(path: Path, folders: Sequence[Path] = (), stored: bool = True)
     """The file's algorithm and its variants. The file is run again once anything that it has read has changed."""
     with lock, explained(path):
         module = load_module(path, folders, traced=stored)
-        if path in _loaded and _loaded[path][0] is module:
+        if path in _loaded and _loaded[path][0] is module and (_loaded[path][2][0].code_version or not stored):
             # The user's program may have imported a helper of the file's, and changed its globals.
             if len(module.__inputs__.code) == 1 or _values_of(module) == _loaded[path][1]:
                 return _loaded[path][2]
@@ -242,7 +242,7 @@ def _describe(names: Mapping[str, Any], path: Path, inputs: Inputs | None, store
     for kind, taken, listed in (("parameter", RESERVED, [p.name for p in parameters]), ("series", {"evals"}, series)):
         for name in (name for name in listed if name in taken or listed.count(name) > 1):
             raise InputError(f"{path}: the {kind} name {name!r} is taken; choose another.")
-    found, retired = [], _listed(path, "RETIRED", names.get("RETIRED", ()), str)
+    found, retired = list[Algorithm](), _listed(path, "RETIRED", names.get("RETIRED", ()), str)
     for name, title, summary, basis, defaults, _ in metadata.describe(path, names):
         for stranger in defaults.keys() - {p.name for p in parameters}:
             raise unknown(f"{name} parameter", stranger, [p.name for p in parameters])

@@ -38,7 +38,7 @@ def load_module(path: Path, folders: Sequence[Path] = (), again: bool = False, t
     path = path.resolve()
     with lock, explained(path):
         inputs = _loaded[path].__inputs__ if path in _loaded else None
-        if again or inputs is None or traced > inputs.is_traced or inputs.have_changed():
+        if again or inputs is None or (traced and not inputs.can_be_traced()) or inputs.have_changed():
             _tried[path] = Inputs(path, traced)
             _loaded[path] = _Importer(_tried[path], folders).run()
         return _loaded[path]

@@ -85,7 +85,7 @@ class _Fields(np.record):  # type: ignore[misc]
     def __getattribute__(self, name: str) -> Any:
         if name == "dtype" or name not in (self.dtype.names or ()):
             return super().__getattribute__(name)
-        field: Any = (self.dtype.fields or {})[name]
+        field: Any = self.dtype.fields[name]  # type: ignore[index]
         if len(field) == 2:
             return self[name]
         choice = Choice(self[name])

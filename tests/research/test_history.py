@@ -134,10 +134,10 @@ def test_watch(my_de, spawn, tmp_path):
     my_de.edit("def search(run, p):", "def search(run, p)")
     assert "error: could not load" in round_until()
     my_de.edit(
-        "def search(run, p)", "def search(run, p):\n    import time; time.sleep(0.5); run.evaluate(run.lower); return"
+        "def search(run, p)", "def search(run, p):\n    import time; time.sleep(0.1); run.evaluate(run.lower); return"
     )
-    round_until("Runs:")  # these would take hours
-    my_de.edit("import time; time.sleep(0.5); run.evaluate(run.lower); return", "run.evaluate(run.lower)")
+    round_until("Runs:")  # these would take minutes
+    my_de.edit("import time; time.sleep(0.1); run.evaluate(run.lower); return", "run.evaluate(run.lower)")
     assert "@3 against @2" in round_until()
     process.send_signal(signal.SIGINT)
     assert process.wait() == 130
