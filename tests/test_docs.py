@@ -54,25 +54,39 @@ def methods(kind):
     return [name for name, value in vars(kind).items() if callable(value) and not name.startswith("_")]
 
 
-def test_the_tutorial(command, tmp_path):
-    page, mine = "docs/tutorial.md", tmp_path / "my_pps.py"
-    copy, debug, compare, typeset = (shlex.split(line) for line in blocks(page, "sh"))
-    shutil.copy(ROOT / copy[1], tmp_path / copy[2])
-    for change in blocks(page, "diff"):
-        old, new = (line[1:] for line in change.splitlines())
-        assert mine.read_text().count(old) == 1
-        mine.write_text(mine.read_text().replace(old, new))
+@pytest.mark.slow
+def test_the_tutorial_at_a_small_size(command, tmp_path, monkeypatch):
+    pytest.importorskip("optuna")
+    text, mine, said = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), tmp_path / "my_pps.py", ""
+    for language, block in re.findall(r"```(sh|diff)\n(.*?)```", text, re.DOTALL):
+        if language == "diff":
+            old, new = (line[1:] for line in block.splitlines())
+            assert mine.read_text().count(old) == 1
+            mine.write_text(mine.read_text().replace(old, new))
+        for words in map(shlex.split, block.splitlines() if language == "sh" else ()):
+            if words[0] == "cp":
+                shutil.copy(ROOT / words[1], tmp_path / words[2])
+                continue
+            if "--runs" in words:
+                words += ["--runs", 5, "--max-evals", 3000, "--problems", "1,3", "--jobs", 1]
+            if "verify" in words:  # as a stranger would
+                monkeypatch.setenv("CDELAB_CACHE", str(tmp_path / "empty"))
+            status, printed, errors = command(
+                *words[2:], *["--tuning-runs", 40] * ("tune" in words), report="--study" in words
+            )
+            assert status == 0, printed + errors
+            said += printed
+    assert "my_pps.py @2 against @1: better on" in said and "@3 against @2" in said and "my-pps@1 on C03" in said
+    assert "Of 42 runs, 42 came out the same" in said
+    assert "Linear-PPS" in (tmp_path / "paper/studies/main/report.html").read_text(encoding="utf-8")
 
-    status, printed, _ = command(*debug[2:])
-    assert status == 0 and "violation =" in printed
-    assert command(*compare[2:], report=True)[0] == 0
-    assert "Linear-PPS" in (tmp_path / "linear/report.html").read_text(encoding="utf-8")
-
+    (tmp_path / "paper/mine.tex").write_text(*blocks("docs/tutorial.md", "latex"))
+    assert all((tmp_path / "paper" / name).is_file() for name in re.findall(r"\\input\{(.*)\}", text))
     if not (shutil.which("pdflatex") and subprocess.run(["kpsewhich", "IEEEtran.cls"]).returncode == 0):
         pytest.skip("the last step needs pdflatex and IEEEtran")
-    (tmp_path / "linear/my_paper.tex").write_text(*blocks(page, "latex"))
-    subprocess.run(" ".join(typeset), shell=True, cwd=tmp_path, stdin=subprocess.DEVNULL, check=True)
-    assert "undefined" not in (tmp_path / "linear/my_paper.log").read_text(errors="replace")
+    for _ in range(2):
+        subprocess.run(["pdflatex", "mine"], cwd=tmp_path / "paper", stdin=subprocess.DEVNULL, check=True)
+    assert "undefined" not in (tmp_path / "paper/mine.log").read_text(errors="replace")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
