@@ -22,10 +22,13 @@ Papers
   aga-pps, slshade-pps, apde-ns, armor, all"""
 
 
-class Entry(NamedTuple):
+class ListedAlgorithm(NamedTuple):
     summary: str
     basis: str
     defaults: dict[str, Any]
+
+
+Entry = ListedAlgorithm  # its released name
 
 
 def overview() -> str:
@@ -55,6 +58,6 @@ def _short(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def skim_algorithms(folder: Path) -> dict[str, Entry]:
+def skim_algorithms(folder: Path) -> dict[str, ListedAlgorithm]:
     """Read the files' constants alone. Loading them would import Numba, which takes several times as long."""
-    return {name: Entry(one.summary, one.basis, one.defaults) for name, one in catalogue(folder).items()}
+    return {name: ListedAlgorithm(one.summary, one.basis, one.defaults) for name, one in catalogue(folder).items()}

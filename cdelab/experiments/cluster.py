@@ -16,7 +16,7 @@ from cdelab.errors import ExperimentError
 from cdelab.experiments.parcels import SAME_VERSION, pack_algorithm, pack_problem, unpack
 from cdelab.experiments.runner import Crash, Outcome, Task, attempt
 from cdelab.experiments.selection import read_number
-from cdelab.experiments.store import Record
+from cdelab.experiments.store import FinishedRun
 from jitcore.errors import InputError
 
 CONNECT_TIMEOUT = 10  # seconds
@@ -32,7 +32,7 @@ def _deliver(parcel: bytes) -> bytes:
 
 def _run_on_worker(
     algorithm_bytes: bytes, problem_bytes: bytes, settings: dict[str, Any], max_evals: int, seed: int
-) -> Record | Crash | None:
+) -> FinishedRun | Crash | None:
     return attempt(unpack(problem_bytes), unpack(algorithm_bytes), settings, max_evals, seed)
 
 

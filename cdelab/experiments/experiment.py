@@ -23,7 +23,7 @@ from cdelab.experiments.results import Case, Failure, Results
 from cdelab.experiments.runner import Crash, Outcome, Runner, Task, ThreadRunner
 from cdelab.experiments.selection import Column, check_same_label, read_budget, read_number, unused_suite_variants
 from cdelab.experiments.settings import LIMITS
-from cdelab.experiments.store import FILE_NAME, Configuration, Record, Store
+from cdelab.experiments.store import FILE_NAME, Configuration, FinishedRun, Store
 from cdelab.experiments.suites import ALTERED, instance_of, is_built_in
 from cdelab.processes import cores
 from cdelab.solving.registry import Algorithm
@@ -211,23 +211,26 @@ class Experiment:
         def rehearse_once(algorithm: Algorithm) -> None:
             if label := unrehearsed.pop(algorithm.code_version, None):
                 case, cell = next(iter(self._cells[label].items()))
-                notes.extend(rehearse(self._columns[label], cell.problem, case.max_evals))
+                notes.extend(
+                    rehearse(self._columns[label], cell.problem, case.max_evals, algorithm.code_version in stored)
+                )
 
         with ExitStack() as stack:
             store = self._open_store(stack, create=False)
             self._renew_versions(store)
+            stored = {v for v in unrehearsed if self._is_checked or (store and store.samples("code_version", [v]))}
             client = None
             if scheduler is not None and self._missing(store):
                 from cdelab.experiments.cluster import ClusterRunner, connect
 
                 client = stack.enter_context(connect(scheduler))
 
-            def start(tasks: Sequence[Task], stored: Container[tuple[str, int]]) -> Runner:
+            def start(tasks: Sequence[Task], made: Container[tuple[str, int]]) -> Runner:
                 if client is None:
-                    return ThreadRunner(tasks, jobs, stored, rehearse_once)
+                    return ThreadRunner(tasks, jobs, made, rehearse_once)
                 for task in tasks:
                     rehearse_once(task.column.algorithm)
-                return ClusterRunner(tasks, client, stored)
+                return ClusterRunner(tasks, client, made)
 
             results = self._run(store or self._open_store(stack, create=True), start, progress, before_runs)
         for label, column in self._columns.items():
@@ -305,7 +308,7 @@ def _make_runs(
     crashes: dict[tuple[str, int], Crash] = {}
 
     def commit(outcomes: list[Outcome]) -> None:
-        store.add([(task.key, task.seed, ending) for task, ending in outcomes if isinstance(ending, Record)])
+        store.add([(task.key, task.seed, ending) for task, ending in outcomes if isinstance(ending, FinishedRun)])
         crashes.update({(task.key, task.seed): ending for task, ending in outcomes if isinstance(ending, Crash)})
         waiting.difference_update((task.key, task.seed) for task, _ in outcomes)
 

@@ -27,11 +27,14 @@ LAST_BITS = 1e-5  # as a share of the box; wide enough for single precision
 MAY_DIFFER = re.compile(r"argsort|argpartition|\.(eig|svd|qr)|\bset\(|(np|numpy)\.random|import .*random|from random")
 
 
-def rehearse(column: Column, problem: Problem, max_evals: int) -> list[str]:
-    """The warnings about the algorithm. An index out of range is an InputError. What passes is not rehearsed again."""
+def rehearse(column: Column, problem: Problem, max_evals: int, is_stored: bool) -> list[str]:
+    """The warnings about the algorithm. An index out of range is an InputError.
+
+    A version that has passed is not rehearsed again, but for a user's file of which the store has no run yet.
+    """
     algorithm = column.algorithm
     passed = cache_folder() / "jit" / f"{algorithm.code_version:0<40}.rehearsed"
-    if passed.exists():
+    if passed.exists() and (is_stored or algorithm.is_built_in):
         return []
     algorithm.compile()
     budget = min(max_evals, EVALUATIONS, max(COORDINATES // problem.dim, 200))

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol
 
 from cdelab.experiments.compiling import Compiler
 from cdelab.experiments.selection import Column
-from cdelab.experiments.store import Record
+from cdelab.experiments.store import FinishedRun
 from cdelab.solving import registry
 from cdelab.solving.solver import run_once
 from jitcore import Problem, StopFlag
@@ -43,7 +43,7 @@ class Crash(NamedTuple):
         return cls(f"{type(error).__name__}: {first_line}".strip(": "), "".join(traceback.format_exception(error)))
 
 
-Outcome = tuple[Task, Record | Crash]
+Outcome = tuple[Task, FinishedRun | Crash]
 
 
 class Runner(Protocol):
@@ -63,7 +63,7 @@ def attempt(
     max_evals: int,
     seed: int,
     stop: StopFlag | None = None,
-) -> Record | Crash | None:
+) -> FinishedRun | Crash | None:
     """Make one run. A run that was stopped gives None, since it must never be stored."""
     started = time.perf_counter()
     try:
@@ -71,7 +71,7 @@ def attempt(
         if stop is not None and stop.is_set():
             return None
         algorithm.check_inputs()
-        return Record.of(result, time.perf_counter() - started)
+        return FinishedRun.of(result, time.perf_counter() - started)
     except BaseException as error:  # a user's function may even call sys.exit
         return Crash.of(error)
 

@@ -72,7 +72,7 @@ class Configuration(NamedTuple):
         return digest(self[1:])  # not the algorithm's name: renaming a file changes no result
 
 
-class Record(NamedTuple):
+class FinishedRun(NamedTuple):
     """A finished run, as the store takes it."""
 
     scalars: tuple[float, ...]
@@ -81,13 +81,16 @@ class Record(NamedTuple):
     nan_points: int = 0
 
     @classmethod
-    def of(cls, result: Any, seconds: float) -> Record:
+    def of(cls, result: Any, seconds: float) -> FinishedRun:
         trace, series = result.trace, result.series
         lengths = json.dumps({name: len(values) for name, values in series.items()})
         packed_trace = pack(trace.evals, trace.fun, trace.violation)
         arrays = (pack(result.x), pack(tuple(result.initial)), packed_trace, lengths, pack(*series.values()))
         scalars = tuple(kind(getattr(result, name)) for name, kind in SCALARS.items())
         return cls(scalars, seconds, arrays, getattr(result, "nan_points", 0))
+
+
+Record = FinishedRun  # its released name
 
 
 class FileVersion(NamedTuple):
@@ -357,7 +360,7 @@ class Store:
             self._db.execute("ATTACH ? AS theirs", (str(path),))
         return self._write(write)
 
-    def add(self, runs: Sequence[tuple[str, int, Record]]) -> None:
+    def add(self, runs: Sequence[tuple[str, int, FinishedRun]]) -> None:
         """Commit (configuration key, seed, record)s. A run that another process has stored meanwhile is skipped."""
 
         def write() -> None:

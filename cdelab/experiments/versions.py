@@ -22,6 +22,7 @@ import numpy as np
 from cdelab import bundled
 from cdelab.errors import StoreError
 from cdelab.experiments import parcels, suite_file
+from cdelab.experiments.settings import program
 from cdelab.experiments.store import FILE_NAME, FileVersion, Store, digest
 from cdelab.solving import metadata as descriptions
 from cdelab.solving import registry
@@ -148,9 +149,11 @@ def environment(store: Store, command: str) -> Mapping[str, object]:
     """What an experiment was made with. A script that made it is kept too."""
     script = Path(getattr(sys.modules.get("__main__"), "__file__", None) or "")
     found: dict[str, object] = {"facts": _facts(), "command": command}
-    if not command and script.is_file():
+    if not command and Path(sys.argv[0]).stem in ("run_all", "cdelab"):
+        found["command"] = " ".join([program(), *map(quoted, sys.argv[1:])])
+    elif not command and script.suffix == ".py" and script.is_file():
         found["command"] = " ".join(map(quoted, ["python", script.name, *sys.argv[1:]]))
-        if origin(str(script.resolve())) == "user" and script.resolve() != bundled.ROOT / "run_all.py":
+        if origin(str(script.resolve())) == "user":
             text = script.read_bytes()
             found["script"] = store.keep(digest(text.hex()), lambda: {script.name: text})
     return found

@@ -159,7 +159,7 @@ def _study(store: Store, index: int, sources: dict[str, bytes]) -> dict[str, Any
 def _readme(studies: list[dict[str, Any]], page: str) -> str:
     made: dict[str, str] = next((study["environment"] for study in reversed(studies) if study["environment"]), {})
     pins = " ".join(f"{name.lower()}=={made[name]}" for name in ("NumPy", "Numba") if name in made)
-    needs = "./code" if (bundled.ROOT / "pyproject.toml").is_file() else " ".join(versions.requirements())
+    needs = '"./code[tune]"' if (bundled.ROOT / "pyproject.toml").is_file() else " ".join(versions.requirements())
     suites = sorted({suite for study in studies for suite in study["official"]})
     downloads = "".join(f"python code/run_all.py download --suite {suite}\n" for suite in suites)
     parts = [
@@ -171,16 +171,11 @@ def _readme(studies: list[dict[str, Any]], page: str) -> str:
         name = re.sub(r"([\\`*_\[\]<>|#])", r"\\\1", study["name"] or "The experiment without a name")
         parts += [f"### {name}", f"It has {study['runs']} runs. The command that made it, and what it ran on:"]
         lines = [study["command"] or "(made from Python)", "", *(f"{k}: {v}" for k, v in study["environment"].items())]
-        places = {f"the column {label}": found for label, found in study["columns"].items()}
-        places |= {f"problem {int(k) + 1}": found for k, found in study["problems"].items()}
-        files = {
-            what: found.get("main") or found.get("pickled")
-            for what, found in places.items()
-            if found and "name" not in found
-        }
+        places = [found for found in (*study["columns"].values(), *study["problems"].values()) if found]
+        files = dict.fromkeys(found["main"] for found in places if found.get("main", "").startswith("sources/"))
         parts.append("\n".join(f"    {line}".rstrip() for line in "\n".join(lines).splitlines()))
         parts.append(
-            "To run that command here, write `code/run_all.py` for `run_all.py`, and these paths for its files:"
+            "To run that command here, write `code/run_all.py` for `run_all.py`." + " Its files are:" * bool(files)
         )
-        parts.append("\n".join(f"    {what}: {file}" for what, file in files.items()))
+        parts += ["\n".join(f"    {file}" for file in files)] * bool(files)
     return "\n\n".join(part.strip("\n") for part in parts) + "\n"

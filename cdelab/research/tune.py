@@ -246,6 +246,10 @@ def _judged(default: Column, best: Column, results: Results, where: str, importa
     return Tuned(best.settings, effect, importance, flags, f"{default.label}: {sentence}")
 
 
+def _short(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
 def _tables(
     spaces: list[tuple[Column, dict[str, Region]]],
     tuned: dict[str, Tuned],
@@ -258,7 +262,7 @@ def _tables(
             label,
             number(spent[label], ".0f"),
             *(number(value, ".2f") for value in one.effect),
-            "gained" if one.effect.verdict == "better" else "gained nothing",
+            "gained" if one.effect.verdict == "better" else "no gain shown",
         ]
         for label, one in tuned.items()
     ]
@@ -271,8 +275,8 @@ def _tables(
             default.label,
             name,
             str(region),
-            str(default.settings[name]),
-            str(tuned[default.label].settings[name]),
+            _short(default.settings[name]),
+            _short(tuned[default.label].settings[name]),
             number(tuned[default.label].importance.get(name), ".2f"),
         ]
         for default, space in spaces

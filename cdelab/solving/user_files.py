@@ -9,7 +9,7 @@ import re
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
@@ -98,7 +98,7 @@ class _Importer:
         # The name goes into the machine code, so it must outlast an edit.
         module = ModuleType(f"_algorithm_{digest_of(path.name, path.parent == FOLDER)[:16]}")
         module.__file__ = str(path)
-        with self._apart(), instead_of_numbas_cache(), patched({(SourceFileLoader, "get_code"): self._get_code()}):
+        with self._apart(), instead_of_numbas_cache(), self._loaders():
             sys.modules[module.__name__] = module
             self.execute(module, source)
             self._import_early()
@@ -106,24 +106,25 @@ class _Importer:
         self.inputs.loaded()
         return module
 
-    def _get_code(self) -> Callable[[SourceFileLoader, str], Any]:
-        """For modules that the file loads by their paths. Bytecode is dated to the second only, so it may be stale."""
-        usual = SourceFileLoader.get_code
+    def _loaders(self) -> contextlib.AbstractContextManager[None]:
+        """Meanwhile a module of the user's runs the very text that is hashed, and no bytecode from an earlier one."""
+        usual = SourceFileLoader.exec_module
 
-        def get_code(loader: SourceFileLoader, name: str) -> Any:
-            if threading.get_ident() != self.thread or not _is_users(loader.path):
-                return usual(loader, name)
-            source = self.inputs.code[Path(loader.path).resolve()] = sources.read(loader.path)
-            return compile(source.tree, loader.path, "exec", dont_inherit=True)
+        def exec_module(loader: SourceFileLoader, module: ModuleType) -> None:
+            if threading.get_ident() == self.thread and _is_users(loader.path):
+                return self.execute(module, sources.read(loader.path))
+            return usual(loader, module)
 
-        return get_code
+        return patched({(SourceFileLoader, "exec_module"): exec_module})
 
     def execute(self, module: ModuleType, source: sources.Source) -> None:
         self.inputs.code[source.path] = source
         vars(module)["__inputs__"] = self.inputs
         if IMPORTS_LATE.search(source.text):
             vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
-        exec(compile(source.tree, str(module.__file__), "exec", dont_inherit=True), vars(module))
+        exec(
+            compile(source.tree, str(getattr(module, "__file__", source.path)), "exec", dont_inherit=True), vars(module)
+        )
 
     @contextlib.contextmanager
     def _apart(self) -> Iterator[None]:
@@ -160,9 +161,7 @@ class _Importer:
         for folder in filter(_is_users, path):  # a folder's listing is kept, and may be older than a new helper
             sys.path_importer_cache.pop(folder, None)
         spec = PathFinder.find_spec(name, path)
-        if spec is not None and type(spec.loader) is SourceFileLoader and _is_users(str(spec.origin)):
-            spec.loader = _Loader(name, str(spec.origin), self)
-        elif spec is not None and spec.origin is None and spec.submodule_search_locations is not None:
+        if spec is not None and spec.origin is None and spec.submodule_search_locations is not None:
             is_ours = any(map(_is_users, vars(spec.submodule_search_locations)["_path"]))
             return spec if is_ours and top not in sources.OWN_PACKAGES else None
         return spec
@@ -198,20 +197,6 @@ class _Importer:
 
     def _import_module(self, name: str, package: str | None = None) -> ModuleType:
         return self._import(importlib.util.resolve_name(name, package), fromlist=("__name__",))
-
-
-class _Loader(SourceFileLoader):
-    """Runs the very text that is hashed, and no bytecode from an earlier one."""
-
-    def __init__(self, name: str, path: str, importer: _Importer) -> None:
-        super().__init__(name, path)
-        self.importer = importer
-
-    def exec_module(self, module: ModuleType) -> None:
-        if self.importer.inputs.is_loading:
-            self.importer.execute(module, sources.read(self.path))
-        else:
-            super().exec_module(module)
 
 
 def _late_imports(source: sources.Source) -> Iterator[tuple[str, list[str], int]]:

@@ -9,7 +9,7 @@ from jitcore.compiler.fingerprint import frozen, sources, values
 frozen.when_discarded.append(jitted._adapter.cache_clear)  # an adapter holds a copy of its function's machine code
 
 
-class Fingerprint(values.Fingerprint):
+class ProblemFingerprint(values.Fingerprint):
     """`add` values, then read `digest`. `unseen` names the types of objects whose state could not be read.
 
     Adding a jitted function also discards its machine code, if that holds other values than those which are hashed.
@@ -22,3 +22,6 @@ class Fingerprint(values.Fingerprint):
 
     def _contents(self, value: Any) -> Any:
         return (value.identity(),) if isinstance(value, Problem) else super()._contents(value)
+
+
+Fingerprint = ProblemFingerprint  # its released name

@@ -190,9 +190,9 @@ class FunctionProblem(Problem):
         return ProblemForOneRun(self, seed, first)
 
     def identity(self) -> str:
-        from cdelab.user_problem.identity import Fingerprint
+        from cdelab.user_problem.identity import ProblemFingerprint
 
-        seen = Fingerprint()
+        seen = ProblemFingerprint()
         seen.shared_files.add(__file__)  # with all that it imports
         seen.add((self.lower, self.upper, self.integrality, self.tolerance, self.best_f, self._vectorized))
         seen.add(([tuple(call) for call in self._calls], [tuple(limits) for limits in self._ranges], self._version))

@@ -79,7 +79,7 @@ class Choice(int):
     __hash__ = int.__hash__
 
 
-class _Fields(np.record):  # type: ignore[misc]
+class _SettingsRecord(np.record):  # type: ignore[misc]
     """Uncompiled, `p.size` must be the parameter too, and not NumPy's attribute."""
 
     def __getattribute__(self, name: str) -> Any:
@@ -100,7 +100,7 @@ def _teach_numba() -> None:
 
     from jitcore.compiler.choices import ChoiceType, record_type
 
-    typeof_impl.register(_Fields)(lambda value, _: record_type(value.dtype))
+    typeof_impl.register(_SettingsRecord)(lambda value, _: record_type(value.dtype))
     typeof_impl.register(Choice)(lambda value, _: ChoiceType(value.choices))
 
 
@@ -112,4 +112,4 @@ def as_record(parameters: Sequence[Parameter], settings: Mapping[str, Value]) ->
     ]
     values = [p.choices.index(str(settings[p.name])) if p.choices else settings[p.name] for p in parameters]
     layout = np.dtype([*fields, ("_", np.int64)], align=True)  # a record needs a field
-    return np.array([(*values, 0)], np.dtype((_Fields, layout)))[0]
+    return np.array([(*values, 0)], np.dtype((_SettingsRecord, layout)))[0]
