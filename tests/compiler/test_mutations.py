@@ -29,6 +29,7 @@ def step(x, rng, low=0.25, high=0.75):
             continue
         elif j in (4, 5.5):
             break
+        y[0] = j
     return np.sum(y[1:], axis=0), y
 """
 MAIN = """

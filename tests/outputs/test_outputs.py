@@ -307,8 +307,8 @@ def test_the_paper_compiles_in_two_columns_and_everything_fits(tmp_path, monkeyp
     assert not re.search("Overfull|too large|LaTeX Warning", done.stdout), done.stdout
     numbers = dict(re.findall(r"newlabel\{(.*?)\}\{\{(.*?)\}", (tmp_path / "paper.aux").read_text()))
     files = {f"{path.parent.name[:3]}:{path.stem}" for path in tmp_path.glob("*/*.tex")}
-    assert set(numbers) == files and len(set(numbers.values())) == len(files) == 17
-    assert max(re.findall(r"numberline \{([IVX]+)\}", (tmp_path / "paper.aux").read_text())) == "XII"  # twelve tables
+    assert set(numbers) == files and len(set(numbers.values())) == len(files) == 26
+    assert max(re.findall(r"numberline \{([IVX]+)\}", (tmp_path / "paper.aux").read_text())) == "XXI"  # 21 tables
     tables = {path.stem.removeprefix("cec2017_d30_"): path.read_text() for path in tmp_path.glob("tables/*.tex")}
     assert tables["means"].count(r"\caption") == 1 and r"\begin{table}" in tables["friedman"]
     assert all(text.count("LSHADE44+IDE") == text.count(r"\caption") for text in (tables["results"], tables["spread"]))
