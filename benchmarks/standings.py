@@ -1,4 +1,4 @@
-"""The tables and the figure of docs/results/standings.md: every built-in algorithm on CEC2017 and on CEC2020.
+"""The tables and the figure of docs/results/standings.md: the published algorithms on CEC2017 and on CEC2020.
 
 python -m benchmarks.standings [--runs-2017 N] [--runs-2020 N] [--out DIR]
 """
@@ -15,6 +15,7 @@ from cdelab.analysis import cec2020_score, stats
 from cdelab.analysis.comparison import Comparison, comparisons
 
 PICTURE = Path(__file__).resolve().parents[1] / "plots" / "gallery" / "standings.png"
+LEFT_OUT = ("relay", "ude-fitted", "armor-echt-de-cec2010", "echt-de-cec2010")  # our solver and our fitted settings
 
 
 def mean_ranks(found: Comparison) -> dict[str, float]:
@@ -65,11 +66,12 @@ def draw(panels: dict[str, dict[str, float]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs-2017", type=int, default=25)
+    parser.add_argument("--runs-2017", type=int, default=5)
     parser.add_argument("--runs-2020", type=int, default=7)
     parser.add_argument("--out", default="results")
     given = parser.parse_args()
-    shared = {"algorithms": "all", "out": given.out, "report": False}
+    names = [name for name in cdelab.algorithm_names() if name not in LEFT_OUT]
+    shared = {"algorithms": names, "out": given.out, "report": False}
     (synthetic,) = comparisons(cdelab.run_experiment(dims=30, runs=given.runs_2017, instance="official", **shared))
     results = cdelab.run_experiment(problems="1-57", suite="cec2020", runs=given.runs_2020, **shared)
     real = Comparison("cec2020", results, list(results.cases))

@@ -34,7 +34,7 @@ HEADLINE = [  # the paper, its table, and a study whose first entrant is the pap
     ("armor", "VII", armor.CEC2010[30]),
 ]
 # The first seed is the one reported. Choose nothing on any of them. AGA-PPS has the most close calls.
-SEEDS = {2026: HEADLINE}
+SEEDS = {2026: HEADLINE, 2027: HEADLINE[:1], 2028: HEADLINE[:1]}
 
 
 def record(seed: int, out: Path) -> None:
