@@ -108,7 +108,7 @@ def test_an_observer_sees_every_evaluation_and_can_stop_the_run(tmp_path):
     problem, seen = Watched([0, 0], [5, 5], 2, 0, (1, np.nan, 0.3)), []
     problem.integrality = np.array([True, False])
     result = run_once(problem, algorithm, {}, 99, 1, observer=lambda batch: seen.append(batch) or len(seen) == 3)
-    x, f, violation, c = map(np.concatenate, zip(*seen, strict=True))
+    x, f, violation, c = map(np.concatenate, zip(*(batch[:4] for batch in seen), strict=True))
     values = np.concatenate(problem.values)
     undefined = np.isnan(values).any(axis=1)
     assert result.nfev == 33 and 0 < undefined.sum() < 33 and x.tolist() == np.concatenate(problem.points).tolist()
