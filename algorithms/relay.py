@@ -1,12 +1,13 @@
-"""Relay: SQP, basin hopping and differential evolution take turns, and hand the best point on.
+"""Relay: SQP, an evolution strategy, basin hopping and differential evolution take turns, and hand the best point on.
 
-It opens with three local searches: from the first point, from the optimum without the constraints, and from the optimum
-of a trend fitted over the whole box. After that, hops from the best points alternate with ever longer legs, which are
-runs of L-SHADE from fresh populations. Hops go on while they gain, and the kind of leg that has done better runs again.
-A long run finishes with a leg around the best point, for the last digits. Read `search` first.
+It opens with a local search, after a search on a surrogate if evaluations are scarce. Where the constraints' slopes
+cannot guide it, CMA-ES comes next. More local searches start from the optimum without the constraints, and from that of
+a trend fitted over the whole box. After that, hops from the best point alternate with ever longer legs, which are runs
+of L-SHADE from fresh populations. A long run finishes with a leg around the best point. Read `search` first.
 
-Basis: this project's own design; docs/relay.md measures what each part contributes. It borrows push and pull search
-(Fan et al.), L-SHADE (Tanabe and Fukunaga), the epsilon order (Takahama and Sakai) and basin hopping (Wales and Doye).
+Basis: this project's own design; docs/results/relay.md measures what each part contributes. It borrows push and pull
+search (Fan et al.), L-SHADE (Tanabe and Fukunaga), the epsilon order (Takahama and Sakai), basin hopping (Wales and
+Doye), CMA-ES (Hansen) and COBRA (Regis).
 """
 
 import math
@@ -14,14 +15,18 @@ import math
 import numpy as np
 
 from jitcore import LARGEST, UNDEFINED, Parameter, Run, Settings, best_first, inlined, njit, other, power
-from jitcore.local.solver import COARSE, FINE, EvaluatedPoint, LocalSolver, new_solver
+from jitcore.local.solver import FINE, EvaluatedPoint, LocalSolver, new_solver
 
 TITLE = "Relay"
 PARAMETERS = (
+    # What the caller offers
+    Parameter("batch", 1, "points that can be evaluated at once; every batch is filled to a multiple", 1, 10_000),
+    Parameter("starts", 1, "first points of the run that the caller supplies; `minimize` sets it", 1, 10**6),
     # The opening
+    Parameter("model", 15, "search on a surrogate first, with a batch or a budget up to this times D + 1", 0, 10**9),
     Parameter("descent", True, "open with a local search under the constraints"),
+    Parameter("covariance", True, "then run CMA-ES, if there are walls, integer variables or no constraints"),
     Parameter("push", True, "then search without the constraints, and pull that point back"),
-    Parameter("stencil", 0.2, "first difference of that push, in widths of the box", FINE, 0.5),
     Parameter("survey", 200, "then fit a trend to this many random points, times D + 1", 0, 10**6),
     # Every local search
     Parameter("signal", 1000.0, "in noise, second differences are this many times as large; 0 ignores noise", 0, 1e6),
@@ -31,12 +36,9 @@ PARAMETERS = (
     Parameter("sweeps", 1.0, "odds that a hop sweeps the Lagrangian along the coordinates", 0, 1000),
     Parameter("dives", 100.0, "odds that a hop rounds a linear model's step, if there are integer variables", 0, 1000),
     Parameter("swaps", 10.0, "odds that a hop searches by swaps, if there are integer variables", 0, 1000),
-    Parameter("restarts", 1.0, "odds that a hop starts at a random point", 0, 1000),
-    Parameter("kicks", 12.0, "odds that a hop starts near a good local optimum", 0, 1000),
+    Parameter("kicks", 12.0, "odds that a hop starts near the best point", 0, 1000),
     Parameter("reward", 2.0, "a move that gains is made again, and its odds rise by this", 0, 1000),
-    Parameter("optima", 6, "local optima that are kept for the kicks", 1, 1000),
     Parameter("growth", 4.0, "factor on the least size of a kick, when one leads back to the same optimum", 1, 10),
-    Parameter("coarse", 0.1, "share of the kicks whose search starts with coarse differences", 0, 1),
     Parameter("hasty", True, "give up a hop that is settling at a worse point than the best"),
     Parameter("lead", 8, "hops go on this many times as long while every leg has ended behind them", 1, 1000),
     # Legs
@@ -47,16 +49,20 @@ PARAMETERS = (
     Parameter("plateaus", True, "where nothing has a slope, run one long leg that does not push"),
     Parameter("finish", 0.08, "share of a long run for the leg around the best point", 0, 0.5),
 )
+RETIRED = ("restarts", "optima", "coarse", "stencil")
 SERIES = ("size", "epsilon", "feasible_share")
 
-LONG_SEARCH, SHORT_SEARCH = 700, 200  # the most evaluations of a local search, over D + 1
+LONG_SEARCH, SHORT_SEARCH, POLISH = 700, 200, 30  # the most evaluations of a local search, over D + 1
 WIDE, NEAR = 0.1, 1e-3  # its first step, in widths of the box
+STENCIL = 0.2  # the first differences of the search without constraints, which see the slope under ripples
 CLOSE = 1e-13  # the finishing leg's first spread: about the error that finite differences leave
 SHORT_MOVE = 1e-5  # in widths of the box; rounded output still shows it
 LONG_RUN = 10  # in first legs; a shorter run needs its whole budget for the search
 LEAST_KICK = 1e-3  # over the greatest, which is half the box
 ALIKE = 1e-3  # local optima whose values are this close count as one
+MOST_ADAPTED = 200  # variables; a larger covariance takes too long to learn
 SAMPLES = 64  # on each line of a sweep
+SWEPT_RUN = 10 * SAMPLES  # evaluations over D; in a shorter run a sweep is a large expense
 CUTOFF = 0.8  # share of a leg after which epsilon is 0
 MIN_SIZE, MAX_SIZE, SLOTS = 8, 1000, 6
 
@@ -91,17 +97,7 @@ def random_points(run: Run, N: int) -> np.ndarray:
 
 # Hops: a cheap move to another basin, and a local search there.
 
-SWEEP, DIVE, SWAP, RESTART, KICK = range(5)
-
-# What hops learn: X, f and v of the best local optima, each move's odds, and the least size of a kick (one number).
-Memory = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-
-
-@njit
-def new_memory(run: Run, p: Settings) -> Memory:
-    f, v = np.full(p.optima, math.inf), np.full(p.optima, math.inf)
-    odds = np.array([p.sweeps, p.dives * run.has_integers, p.swaps * run.has_integers, p.restarts, p.kicks])
-    return np.zeros((p.optima, run.dim)), f, v, odds, np.full(1, LEAST_KICK)
+SWEEP, DIVE, SWAP, KICK = range(4)
 
 
 @njit
@@ -115,9 +111,8 @@ def sweep(run: Run, solver: LocalSolver, x: np.ndarray) -> None:
     for i in range(SAMPLES):
         copy_row(line, i, x[None], 0)
     f_line, v_line = solver.evaluate_priced(line[:1])
-    f, v = f_line[0], v_line[0]
-    for _ in range(run.dim):
-        j = run.rng.integers(run.dim)
+    f, v, order = f_line[0], v_line[0], run.rng.random((1, run.dim))[0]
+    for j in best_first(order, order, run.dim):
         low, width = run.lower[j] - 0.5 * run.integer[j], run.upper[j] - run.lower[j] + run.integer[j]
         N = int(min(width, SAMPLES)) if run.integer[j] or width == 0.0 else SAMPLES
         for i in range(N):
@@ -150,42 +145,29 @@ def is_like(point: EvaluatedPoint, f: float, v: float) -> bool:
 
 
 @njit
-def remember(memory: Memory, point: EvaluatedPoint) -> None:
-    """Keep the best local optima: a point competes with its like if there is one, and else with the worst."""
-    X, f, v, _, _ = memory
-    slot = best_first(v, f, len(f))[-1]
-    for i in range(len(f)):
-        slot = i if v[i] < UNDEFINED and is_like(point, f[i], v[i]) else slot
-    if better(point.f, point.v, f[slot], v[slot]):
-        copy_row(X, slot, point.x[None], 0)
-        f[slot], v[slot] = point.f, point.v
-
-
-@njit
-def hop(run: Run, p: Settings, solver: LocalSolver, memory: Memory, move: int) -> None:
-    """Make one of the five moves, and search from there."""
-    rng, evals, radius, spacing = run.rng, SHORT_SEARCH * (run.dim + 1), NEAR, FINE
-    (X, f, v, _, least), x, kicked = memory, solver.best().x, 0
+def hop(run: Run, p: Settings, solver: LocalSolver, move: int, least_kick: float) -> float:
+    """Make one of the four moves from the best point, and search from there. Returns the new least size of a kick."""
+    rng, evals, radius = run.rng, SHORT_SEARCH * (run.dim + 1), NEAR
+    x, f, v, _ = solver.best()
     if move == SWEEP:
-        x = solver.descend(x, evals, radius, spacing, run.tolerance, False).x  # for the multipliers
+        x = solver.descend(x, evals, radius, FINE, run.tolerance, False).x  # for the multipliers
         sweep(run, solver, x)
     elif move == DIVE:
         x = solver.dive(x, 1000.0 * power(1e-5, rng.random()))
     elif move == SWAP:
         x = solver.swap(x, evals, rng.integers(6))
-    elif move == RESTART:
-        x, radius = random_points(run, 1)[0], WIDE
     else:
-        rank = int(np.sum(v < UNDEFINED) * rng.random() * rng.random())  # the better optima are kicked more often
-        kicked = best_first(v, f, len(f))[rank]
-        copy_row(x[None], 0, X, kicked)
-        radius = 0.1 * kick(run, x, least[0])
-        spacing = max(radius, COARSE) if rng.random() < p.coarse else FINE
-    end = solver.descend(x, evals, radius, spacing, run.tolerance, p.hasty)
-    if move == KICK:
-        fell_back = is_like(end, f[kicked], v[kicked]) and not clearly_better(end.f, end.v, f[kicked], v[kicked])
-        least[0] = min(least[0] * p.growth, 0.3) if fell_back else max(0.9 * least[0], LEAST_KICK)
-    remember(memory, end)
+        radius = 0.1 * kick(run, x, least_kick)
+    end = solver.descend(x, evals, radius, FINE, run.tolerance, p.hasty)
+    if move != KICK:
+        return least_kick
+    fell_back = is_like(end, f, v) and not clearly_better(end.f, end.v, f, v)
+    return min(least_kick * p.growth, 0.3) if fell_back else max(0.9 * least_kick, LEAST_KICK)
+
+
+@njit
+def has_gained(solver: LocalSolver, before: EvaluatedPoint) -> bool:
+    return clearly_better(solver.best().f, solver.best().v, before.f, before.v)
 
 
 @njit
@@ -197,19 +179,21 @@ def draw_move(run: Run, odds: np.ndarray) -> int:
 
 
 @njit
-def hop_around(run: Run, p: Settings, solver: LocalSolver, memory: Memory, end: int, patience: int) -> None:
-    """Hop until evaluation `end`, or until `patience` evaluations bring nothing."""
-    gained, odds = run.evals, memory[3]
-    move = SWEEP if p.sweeps > 0 else draw_move(run, odds)
+def hop_around(
+    run: Run, p: Settings, solver: LocalSolver, odds: np.ndarray, least_kick: float, end: int, patience: int
+) -> float:
+    """Hop until evaluation `end`, or until `patience` evaluations bring nothing. Returns as `hop` does."""
+    sweeps_first = p.sweeps > 0 and (run.max_evals >= SWEPT_RUN * run.dim or solver.best().v > 0)
+    gained, move = run.evals, SWEEP if sweeps_first else draw_move(run, odds)
     while run.active() and run.evals < min(end, gained + patience):
         before = solver.best()
-        remember(memory, before)
-        hop(run, p, solver, memory, move)
-        if clearly_better(solver.best().f, solver.best().v, before.f, before.v):
+        least_kick = hop(run, p, solver, move, least_kick)
+        if has_gained(solver, before):
             gained = run.evals
             odds[move] += p.reward
         else:
             move = draw_move(run, odds)
+    return least_kick
 
 
 # Legs: L-SHADE under an epsilon that follows the population's own violations.
@@ -331,20 +315,65 @@ def evolve(run: Run, p: Settings, solver: LocalSolver, evals: int, push_share: f
 
 
 @njit
+def first_generation(run: Run) -> int:
+    """The size of CMA-ES's first population. A larger budget pays for one that sees past ruggedness."""
+    affordable = 0.0 if run.has_integers else min(run.max_evals / run.dim, 1000) * math.sqrt(run.dim) / 90
+    return int(max(4.7 + 3.5 * math.log(run.dim), affordable))
+
+
+@njit
+def polish(run: Run, solver: LocalSolver) -> None:
+    solver.descend(solver.best().x, POLISH * (run.dim + 1), NEAR, FINE, run.tolerance, False)
+
+
+@njit
+def adapt(run: Run, solver: LocalSolver, end: int) -> None:
+    """Run CMA-ES from the best point, with twice the population each time, while it gains and has time to finish."""
+    cost = 0
+    while run.active() and run.evals + 2 * cost < end:
+        before, start = solver.best(), run.evals
+        solver.adapt(end - run.evals)
+        if not has_gained(solver, before):
+            break
+        polish(run, solver)
+        cost = run.evals - start
+
+
+@njit
+def needs_covariance(run: Run, p: Settings, solver: LocalSolver) -> bool:
+    """CMA-ES only ranks points, so hops do better wherever the slopes of constraints can guide them.
+
+    A wall is a border that no slope shows: beyond it the simulator crashes, or a constraint only says "no".
+    """
+    is_unguided = solver.met_wall() or run.has_integers or run.n_ineq + run.n_eq == 0
+    return p.covariance and is_unguided and run.dim <= MOST_ADAPTED
+
+
+@njit
 def open_run(run: Run, p: Settings, solver: LocalSolver) -> None:
-    """Local searches from three kinds of start. The first point of a run is the caller's own, if there is one."""
-    evals = LONG_SEARCH * (run.dim + 1)
-    solver.evaluate(random_points(run, 1))
+    """Searches from several kinds of start. The first points of a run are the caller's own, if there are any."""
+    D, first = run.dim, max(p.starts, p.batch)
+    evals = LONG_SEARCH * (D + 1)
+    if p.model > 0 and (p.batch > 1 or run.max_evals <= p.model * (D + 1)):
+        solver.model(random_points(run, max(first, D // 2 + 2)), 10 * (D + 1) + 20 * (p.batch - 1))
+    else:
+        solver.evaluate(random_points(run, first))
     while run.active() and not solver.best().v < UNDEFINED:
         solver.evaluate(random_points(run, MIN_SIZE))
     if p.descent:
         solver.descend(solver.best().x, evals, WIDE, FINE, run.tolerance, False)
+    if needs_covariance(run, p, solver):
+        if p.sweeps > 0 and run.max_evals >= SWEPT_RUN * D:  # a cheap end to a separable problem
+            sweep(run, solver, solver.best().x)
+            polish(run, solver)
+        length = 150 if run.has_integers else p.first_leg  # hops are better at the last whole steps
+        adapt(run, solver, min(run.max_evals, run.evals + length * (D + 1)))
     if p.push:
         x, no_constraints = random_points(run, 1)[0], math.inf
-        x = solver.descend(x, min(evals // 2, run.max_evals // 4), WIDE, p.stencil, no_constraints, False).x
+        x = solver.descend(x, min(evals // 2, run.max_evals // 4), WIDE, STENCIL, no_constraints, False).x
         solver.descend(x, evals, NEAR, FINE, run.tolerance, False)
     if p.survey > 0:
-        x = solver.survey(solver.best().x, min(p.survey * (run.dim + 1), (run.max_evals - run.evals) // 3))
+        x = solver.survey(solver.best().x, min(p.survey * (D + 1), (run.max_evals - run.evals) // 3))
         solver.descend(x, evals, NEAR, FINE, run.tolerance, p.hasty)
 
 
@@ -365,11 +394,13 @@ def has_no_slope(run: Run, solver: LocalSolver) -> bool:
 def search(run: Run, p: Settings) -> None:
     solver = new_solver(run)
     solver.extend(p.signal, p.corrections, p.reach)
+    solver.prepare(p.batch, first_generation(run))
     open_run(run, p, solver)
 
-    memory = new_memory(run, p)
+    odds, least_kick = np.array([p.sweeps, p.dives * run.has_integers, p.swaps * run.has_integers, p.kicks]), LEAST_KICK
     f_record, v_record = np.zeros(2), np.full(2, math.inf)  # the best result of a plain leg, and of a pushing one
-    leg, legs, pushing, legs_done = p.first_leg * (run.dim + 1), 0, 1, not p.evolution
+    leg, legs, pushing, legs_done = max(p.first_leg * (run.dim + 1), 100 * p.batch), 0, 1, not p.evolution
+    legs_done |= run.max_evals - run.evals < 0.1 * leg  # too little for a leg
     hops_lead = False  # every leg has ended at a feasible point that is worse than the best
     has_finish = run.max_evals >= LONG_RUN * leg and np.sum(run.integer == 0) > 0
     last = run.max_evals - int(has_finish) * int(p.finish * run.max_evals)
@@ -379,7 +410,9 @@ def search(run: Run, p: Settings) -> None:
         # Hop until half a leg's evaluations bring nothing, within a limit; after the last leg, up to the finish.
         favour = p.lead if hops_lead else 1
         end = last if legs_done else min(last, run.evals + favour * min(2 * leg, (last - run.evals) // 3))
-        hop_around(run, p, solver, memory, end, last if legs_done else favour * leg // 2)
+        least_kick = hop_around(run, p, solver, odds, least_kick, end, last if legs_done else favour * leg // 2)
+        if needs_covariance(run, p, solver) and last - run.evals > 0.1 * leg:
+            adapt(run, solver, min(last, run.evals + leg))
         if run.evals >= last or not run.active():
             break
 

@@ -8,7 +8,6 @@ down to 1e-6, that its best truly feasible point reaches. The rows of solvers th
 """
 
 import argparse
-import csv
 import math
 import tempfile
 import warnings
@@ -22,7 +21,7 @@ import numpy as np
 
 import cdelab
 from benchmarks.solver_rivals import OutOfEvaluations, restarted
-from benchmarks.solver_tables import FOLDER, save
+from benchmarks.solver_tables import update
 
 DIM = 10
 TARGETS = np.logspace(2, -6, 41)
@@ -121,15 +120,13 @@ def main() -> None:
     parser.add_argument("--solvers", default=",".join(SOLVERS))
     parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=list(SETTINGS))
     options = parser.parse_args()
-    rows, path = {}, FOLDER / "solver_coco.csv"
-    if path.exists():
-        rows = {tuple(row[:3]): row[3:] for row in list(csv.reader(path.read_text(encoding="utf-8").splitlines()))[1:]}
+    rows = []
     for name in options.solvers.split(","):
         for setting in options.settings:
             shares = np.array([share for _, _, share in scores(SOLVERS[name], setting, options.instances)])
             means = [shares.mean(), *shares.reshape(len(FAMILIES), -1).mean(axis=1)]
-            rows[name, setting, options.instances] = [f"{mean:.3f}" for mean in means]
-    save("coco", ["solver", "setting", "instances", "all", *FAMILIES], [[*key, *row] for key, row in rows.items()])
+            rows.append([name, setting, options.instances, *(f"{mean:.3f}" for mean in means)])
+    update("coco", ["solver", "setting", "instances", "all", *FAMILIES], rows, 3)
 
 
 if __name__ == "__main__":

@@ -47,7 +47,8 @@ def test_names_and_signatures(commit, module):
 @pytest.mark.parametrize("commit", RELEASED)
 def test_algorithms_keep_their_parameters(commit):
     for name, parameters in RELEASED[commit]["parameters"].items():
-        assert set(parameters) <= {parameter.name for parameter in registry.load(name).parameters}, name
+        algorithm = registry.load(name)
+        assert set(parameters) <= {*(parameter.name for parameter in algorithm.parameters), *algorithm.retired}, name
 
 
 @pytest.mark.parametrize("flag", sorted({flag for pins in RELEASED.values() for flag in pins["flags"]}))

@@ -1,1 +1,1 @@
-"""The local solver: SQP and its parts."""
+"""The numerical parts of relay: SQP, an evolution strategy and a surrogate. Start at solver.py."""

@@ -9,9 +9,11 @@ import math
 from jitcore.compiler.cache import inlined
 from jitcore.compiler.compact import compact
 from jitcore.compiler.structs import Floats, Integers, Matrix, Struct, maker
+from jitcore.local.covariance import EvolutionStrategy, draw, learn
 from jitcore.local.linalg import add_multiple, clear, dot, set_multiple
 from jitcore.local.qp import COLD, HOT, WARM, QuadraticProgram, new_program, solve_program
-from jitcore.run.population import UNDEFINED, Population, copy_point, replace
+from jitcore.local.surrogate import Surrogate, memorise, predict
+from jitcore.run.population import LARGEST, UNDEFINED, Population, copy_point, replace
 from jitcore.run.ranking import precedes
 from jitcore.run.state import Run, evaluate, floats, integers, matrix, new_population
 
@@ -22,6 +24,7 @@ MAX_ENTRIES = 2_000_000  # variables times (variables + constraints); a larger p
 FINEST = 1e-15  # the narrowest difference
 RESERVE = 6  # evaluations kept for the last steps into the feasible region
 MARGIN = 4.0  # inside a noisy constraint, in standard deviations of the noise
+MOST_WALLS = 4.0  # a search gives up when about this many trial points in a row are beyond a wall
 REMEMBERED = 16384  # points that swaps have led to
 SAMPLES = 8  # along the line on which noise is measured
 
@@ -67,6 +70,16 @@ class Sqp(Struct):
     spacings: Floats  # of each variable's differences in noise
     heights: Floats  # of the trend: each constraint's, and then f's
     tried: Floats  # the points that swaps have led to
+    # What `LocalSolver.prepare` adds. All is 0 without it.
+    batch: int  # each evaluation is filled up to a multiple of this, with points of the strategy
+    strategy: EvolutionStrategy
+    filled: Population
+    surrogate: Surrogate
+    is_memorising: bool  # the surrogate gets every point
+    is_imagined: bool  # the surrogate stands in for the problem
+    least_spacing: float  # of the differences
+    walls: float  # rises with each trial point beyond a wall, and falls with each other
+    has_met_wall: bool
 
 
 _make_sqp = maker(Sqp)
@@ -108,10 +121,52 @@ def remember_best(sqp: Sqp, pop: Population) -> None:
 
 
 @compact
+def evaluate_with_strategy(run: Run, sqp: Sqp, pop: Population, extra: int) -> None:
+    """Evaluate the members, and with them `extra` points of the strategy, which do not count against sqp.last."""
+    own = pop.size
+    if own + extra > len(sqp.filled.f):
+        sqp.filled = new_population(run, 2 * (own + extra))
+    filled = sqp.filled
+    filled.size = own + extra
+    for member in range(own):
+        copy_point(filled[member], pop[member])
+    draw(run, sqp.strategy, filled, own, sqp.batch)
+    evaluate(run, filled, sqp.measure)
+    remember_best(sqp, filled)
+    learn(run, sqp.strategy, filled, own)
+    pop.size, sqp.last = min(own, filled.size), min(sqp.last + extra, run.max_evals)
+    for member in range(pop.size):
+        replace(pop, member, filled, member)
+
+
+@compact
 def evaluate_for(run: Run, sqp: Sqp, pop: Population) -> None:
     """Evaluate points, and keep sqp.best up to date."""
-    evaluate(run, pop, sqp.measure)
-    remember_best(sqp, pop)
+    if sqp.is_imagined:
+        predict(run, sqp.surrogate, pop)
+        return
+    if sqp.batch > 1 and pop.size % sqp.batch and run.evals:
+        evaluate_with_strategy(run, sqp, pop, -pop.size % sqp.batch)
+    else:
+        evaluate(run, pop, sqp.measure)
+        remember_best(sqp, pop)
+    if sqp.is_memorising:
+        memorise(run, sqp.surrogate, pop)
+
+
+@compact
+def _count_walls(run: Run, sqp: Sqp) -> None:
+    """Slopes cannot show a wall: beyond it f is undefined or infinite, or a constraint that has no slope breaks."""
+    breaks_flat = has_slope = False
+    for k in range(sqp.qp.m):
+        has_slope |= sqp.qp.length[k] > 0.0
+        breaks_flat |= sqp.qp.length[k] == 0.0 and k < run.n_ineq and sqp.probe.c[k, 0] > 0.0
+    has_way_in = has_slope and sqp.best.v[0] > 0.0  # other constraints still lead towards the feasible region
+    is_beyond = (breaks_flat and not has_way_in) or not sqp.probe.f[0] < LARGEST
+    sqp.walls = sqp.walls + 1.0 if is_beyond else max(sqp.walls - 0.4, 0.0)
+    sqp.has_met_wall |= is_beyond
+    if sqp.walls > MOST_WALLS:
+        sqp.last = run.evals
 
 
 @compact
@@ -123,6 +178,8 @@ def try_move(run: Run, sqp: Sqp, move: Floats) -> bool:
         probe.x[0, sqp.free[i]] += move[i] * sqp.width[i]
     probe.size = int(run.evals < sqp.last)
     evaluate_for(run, sqp, probe)
+    if sqp.batch > 0 and probe.size == 1 and sqp.f_price > 0.0:  # without a price there are no slopes yet
+        _count_walls(run, sqp)
     return probe.size == 1 and probe.v[0] < UNDEFINED
 
 
@@ -139,7 +196,7 @@ def differentiate(run: Run, sqp: Sqp, spacing: float) -> None:
     probe.size = 2 * n if central else n
     for i in range(probe.size):
         j = sqp.free[i % n]
-        h = max(spacing * sqp.width[i % n], 1e-15 * abs(here.x[0, j]), run.integer[j])
+        h = max(max(spacing, sqp.least_spacing) * sqp.width[i % n], 1e-15 * abs(here.x[0, j]), run.integer[j])
         copy_point(probe[i], here[0])
         probe.x[i, j] += -h if (i >= n if central else here.x[0, j] + h > run.upper[j]) else h
     evaluate_for(run, sqp, probe)
