@@ -30,6 +30,7 @@ def test_examples_end_feasible(page):
     assert names["result"].success
 
 
+@pytest.mark.slow
 def test_the_example_algorithm_solves_g06_compiled_or_not(tmp_path):
     (tmp_path / "my_de.py").write_text(*blocks("docs/adding-an-algorithm.md", "python"))
     result, plain = (

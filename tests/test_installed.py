@@ -31,6 +31,7 @@ def test_nothing_imports_our_packages_by_a_name_that_a_user_may_take():
                 assert name.partition(".")[0] not in bundled.PACKAGES, f"{file} imports {name}: see cdelab/bundled.py"
 
 
+@pytest.mark.slow
 def test_an_experiment_and_its_report_beside_users_files_of_every_such_name(tmp_path):
     for name in ("algorithms", "cec2017", "cec2010"):
         (tmp_path / f"{name}.py").write_text("WHOSE = 'mine'")
@@ -60,6 +61,7 @@ def test_a_folder_with_no_init_file_joins_ours(tmp_path):
     assert python(tmp_path, script).split() == ["mine", "mine", "True", "True"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("use", ["cdelab.stats.rank_sum", "cdelab.timing.Timing"])
 def test_modules_are_there_after_a_plain_import(tmp_path, use):
     assert python(tmp_path, f"import cdelab\nprint({use}.__name__)").strip() == use.rpartition(".")[2]

@@ -71,6 +71,7 @@ def test_there_is_no_cycle(unit):
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 20
 
 
+@pytest.mark.slow
 def test_nothing_of_ours_imports_the_first_toolkit():
     users = {module for module in FILES if "jitcore.legacy" in map(room, own_imports(module))}
     assert set(map(room, users)) == {"jitcore.legacy"}
@@ -97,6 +98,7 @@ def test_an_algorithm_file_stands_alone(module):
     assert set(map(room, others)) <= ({"jitcore.local"} if module in ("algorithms.relay", "algorithms.sade") else set())
 
 
+@pytest.mark.slow
 def test_loading_algorithms_and_problems_compiles_nothing(spawn, tmp_path):
     script = (
         "import sys, cdelab, cec2006, cec2010, cec2017\n"

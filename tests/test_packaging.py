@@ -31,6 +31,7 @@ def test_every_package_and_data_file_is_shipped():
     assert [name for name in tracked.splitlines() if not any(fnmatch(name, p) for p in patterns)] == []
 
 
+@pytest.mark.slow
 def test_every_library_that_is_imported_is_declared():
     imported = set()
     for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
@@ -40,8 +41,9 @@ def test_every_library_that_is_imported_is_declared():
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.partition(".")[0])
     declared = {line.partition(">")[0] for line in PROJECT["project"]["dependencies"]}
-    brought_along = {"llvmlite", "distributed"}  # by Numba, and by the extra `cluster`
-    libraries = imported - {*sys.stdlib_module_names, *PACKAGES, *brought_along}
+    brought_along = {"llvmlite", "distributed", "optuna"}  # by Numba, and by the extras `cluster` and `tune`
+    asked_for = {"pandas"}  # by the one method that returns a DataFrame
+    libraries = imported - {*sys.stdlib_module_names, *PACKAGES, *brought_along, *asked_for}
     distributions = packages_distributions()
     assert [name for name in libraries if not declared & {d.lower() for d in distributions.get(name, [])}] == []
 

@@ -99,6 +99,7 @@ def test_an_objective_that_never_stalls_is_pulled_at_the_limit():
     assert [aga_pps.push_is_futile(falling, 50, progress, p) for progress in (0.79, 0.8)] == [False, True]
 
 
+@pytest.mark.slow
 @official
 @pytest.mark.parametrize("k, mean, std", [(8, "-2.84E-04", 3.56e-9), (14, "1.45E+00", 6.09e-2)])
 def test_published_means(k, mean, std):

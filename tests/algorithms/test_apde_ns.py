@@ -101,6 +101,7 @@ def test_apde_ns_l_meets_rugged_equalities(k):
     assert all(cdelab.solve(problem, "apde-ns-l", 200_000, seed).violation == 0 for seed in range(3))
 
 
+@pytest.mark.slow
 @official
 @pytest.mark.parametrize("k, mean", [(4, "13.5728"), (20, "1.4602")])
 def test_published_means(k, mean):

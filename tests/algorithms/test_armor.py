@@ -132,6 +132,7 @@ def test_the_stochastic_ranking_of_dss_mde():
     assert [dss.chance_of_f_alone(t, 100, settings("dss-mde")) for t in (0, 25, 100)] == pytest.approx([0.45, 0.225, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", ["echt-de", "mu-lambda-cde", "dss-mde"])
 def test_armor_solves_g04_sooner(host):
     plain, ranked = (

@@ -76,6 +76,7 @@ def test_lshade44s_mutations():
     assert mutants(lshade44.PBEST_BIN, -9) == {tuple(halfway + (a - b) / 2) for a, b in permutations(UNITS[1:], 2)}
 
 
+@pytest.mark.slow
 @official
 @pytest.mark.parametrize("k, mean", [(16, "148.534"), (20, "1.4034")])
 def test_lshade44s_published_means(k, mean):

@@ -49,6 +49,7 @@ def test_a_row_holds_until_its_multiplier_would_pass_its_price(price, step, mult
     assert multipliers == pytest.approx([multiplier, 0, 0])
 
 
+@pytest.mark.slow
 @settings(max_examples=600, deadline=None, derandomize=True)
 @given(st.integers(1, 9), st.integers(0, 14), st.integers(0, 2**31), st.sampled_from([COLD, WARM, HOT]))
 def test_solutions_meet_the_optimality_conditions(n, m, seed, start):

@@ -34,6 +34,7 @@ def test_the_designs_reach_their_best_known_values(name):
     assert result.success and result.fun == pytest.approx(DESIGNS[name].best_f, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [7, 9, 10])
 def test_the_units_of_the_constraints_do_not_matter(k):
     plain = cec2006.problem(k)
@@ -71,11 +72,13 @@ def test_a_problem_with_no_slope_gets_one_long_leg():
     assert np.nanmax(sizes[0]) > 60 > np.nanmax(sizes[1])
 
 
+@pytest.mark.slow
 def test_four_depots_of_forty():
     best = DISTANCES[list(itertools.combinations(range(40), 4))].min(axis=1).sum(axis=1).min()
     assert all(cdelab.solve(awkward["four depots"], "relay", 4000, seed).fun <= 1.02 * best for seed in SEEDS)
 
 
+@pytest.mark.slow
 def test_five_channels_of_thirty_under_an_equality():
     crosstalk = np.triu(np.random.default_rng(3).random((30, 30)), 1)
     choices = np.array(list(itertools.combinations(range(30), 5)))

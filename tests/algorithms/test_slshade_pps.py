@@ -79,6 +79,7 @@ def test_only_the_relaxed_ranking_keeps_the_push_phase_blind_to_the_constraints(
     assert asked(False, 1) != asked(False, -1)
 
 
+@pytest.mark.slow
 @official
 @pytest.mark.parametrize("k, mean, std", [(6, "0.00E+00", 0.0), (7, "-1.28E+03", 31.7), (15, "2.36E+00", 9.06e-16)])
 def test_published_means(k, mean, std):

@@ -43,6 +43,7 @@ def test_wilcoxon_and_the_sign_test(pairs):
             assert test(first / unit, second / unit).p == pytest.approx(p)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(tables())
 def test_both_friedman_tests_and_their_comparisons_with_a_control(table):

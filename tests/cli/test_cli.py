@@ -26,6 +26,7 @@ def rows(out="results"):
     return list(csv.DictReader(Path(out, "runs.csv").read_text(encoding="utf-8").splitlines()))
 
 
+@pytest.mark.slow
 def test_a_whole_job_with_a_rival_and_the_command_that_remakes_it(command, monkeypatch):
     status, printed, errors = command(*SMALL, "--out", "first", report=True)
     assert status == 0 and "LSHADE44" in printed and str(Path("first", "report.html")) in printed
@@ -174,6 +175,7 @@ def test_debug_ends_at_the_first_exception_with_the_users_line(command, tmp_path
     assert "Raised in mine on C01, D = 10, run 1, seed" in errors
 
 
+@pytest.mark.slow
 def test_debug_stops_at_a_breakpoint(tmp_path):
     (tmp_path / "mine.py").write_text(f"{DEBUGGED}        breakpoint()\n")
     job = [sys.executable, run_all.__file__, *map(str, SMALL), "--algorithms", "mine.py", "--debug"]

@@ -32,6 +32,7 @@ def carry_on(command, tmp_path, stored_runs):
     return check
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_stopped_process_carries_on(carry_on, spawn, stored_runs, tmp_path, name, status):
     process = spawn(RUN_ALL, *JOB)
@@ -42,6 +43,7 @@ def test_a_stopped_process_carries_on(carry_on, spawn, stored_runs, tmp_path, na
     carry_on()
 
 
+@pytest.mark.slow
 def test_a_full_disk_gets_a_message_and_the_command_carries_on(carry_on, spawn):
     import resource
 
@@ -51,6 +53,7 @@ def test_a_full_disk_gets_a_message_and_the_command_carries_on(carry_on, spawn):
     carry_on()
 
 
+@pytest.mark.slow
 def test_two_processes_on_one_folder_store_each_run_once(carry_on, spawn, stored_runs, tmp_path):
     script = (
         "import run_all, sys, types\n"
@@ -64,6 +67,7 @@ def test_two_processes_on_one_folder_store_each_run_once(carry_on, spawn, stored
     carry_on()
 
 
+@pytest.mark.slow
 def test_ctrl_c_waits_for_no_compilation(spawn, my_search, tmp_path, stored_runs):
     my_search.write_text(
         "import time\nfrom numba.extending import overload\nfrom jitcore import njit\n"
@@ -77,6 +81,7 @@ def test_ctrl_c_waits_for_no_compilation(spawn, my_search, tmp_path, stored_runs
     assert process.wait(timeout=60) == 130
 
 
+@pytest.mark.slow
 def test_ctrl_c_is_heard_while_the_main_thread_is_in_machine_code(spawn):
     script = (
         "import hashlib, run_all\n"
@@ -90,6 +95,7 @@ def test_ctrl_c_is_heard_while_the_main_thread_is_in_machine_code(spawn):
     assert process.wait(timeout=60) == 130
 
 
+@pytest.mark.slow
 def test_ctrl_c_stores_no_unfinished_run(spawn, tmp_path, stored_runs):
     script = (
         "import run_all, cdelab.runner as r; once = r.run_once\n"

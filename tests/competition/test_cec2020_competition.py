@@ -182,6 +182,7 @@ def test_a_difference_that_is_only_a_rivals_rounding_is_named(tmp_path, our_f, i
     assert ["only its rounding" in text for text in caveats({RC05: row})] == [True] * is_named
 
 
+@pytest.mark.slow
 def test_a_report_with_a_rival_shows_the_places_and_what_makes_them_unequal(tmp_path):
     evals = np.append(np.arange(90, 100_000, 90), 100_000)
     results = column_of({RC05: Cell.from_arrays(-390, 0, traces=Traces(evals, -0.0039 * evals[None], 0 * evals[None]))})

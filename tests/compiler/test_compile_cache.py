@@ -50,6 +50,7 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
+@pytest.mark.slow
 def test_every_edit_that_matters_recompiles_and_no_other(project):
     assert run(project) == (12, False)
     edit(project / "helper.py", "    return", "    # twice\n\n    return")
@@ -84,6 +85,7 @@ print(answer(Outer(inner=Inner(a=1.0, b=2.0))), sum(answer.stats.cache_hits.valu
 """
 
 
+@pytest.mark.slow
 def test_a_change_to_the_fields_of_an_inner_struct_recompiles(project):
     (project / "main.py").write_text(NESTED)
     assert [run(project), run(project)] == [(1, False), (1, True)]
@@ -104,12 +106,14 @@ print(answer, int(len(compiled.buffer) == 2))  # the start and the end of the on
 """
 
 
+@pytest.mark.slow
 def test_numbas_own_functions_are_kept_for_each_type_and_option(project):
     (project / "main.py").write_text(OVERLOADS)
     calls = ("f8", "exact"), ("f8", "exact"), ("i8", "exact"), ("f8", "fast")
     assert [run(project, *call) for call in calls] == [(73, False), (73, True), (73, False), (73, False)]
 
 
+@pytest.mark.slow
 def test_it_runs_with_no_writable_folder(project):
     assert run(project, cache="offset.txt/cache") == (12, False)
 

@@ -33,6 +33,7 @@ def value_and_key(names):
     return problem.evaluate([0.5, 0.5])[0], key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", RENEWED.values(), ids=RENEWED)
 def test_a_changed_value_is_compiled_in(source):
     names = notebook(source)
@@ -71,6 +72,7 @@ def test_a_caller_of_outdated_code_is_not_cached(tmp_path, monkeypatch):
     assert names["f"]() == 1 and not (tmp_path / "jit").exists()
 
 
+@pytest.mark.slow
 def test_code_from_before_cdelab_or_from_numbas_cache_is_not_trusted(tmp_path, spawn):
     (tmp_path / "model.py").write_text(
         "import sys, numba, numpy as np\nK = float(sys.argv[1])\n"

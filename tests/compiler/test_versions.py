@@ -17,6 +17,7 @@ def versions(monkeypatch):
     return algorithms | {"g01": cec2006.problem(1).identity()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "changed"),
     [

@@ -21,6 +21,7 @@ def scheduler():
         yield local
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(
     scheduler, spawn, command, my_search, tmp_path, stored_runs, monkeypatch
 ):

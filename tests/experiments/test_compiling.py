@@ -38,11 +38,13 @@ def compile_cold(spawn, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_another_process_fills_the_cache_and_none_starts_once_it_is_full(compile_cold):
     assert compile_cold(ONLY_OTHERS_TAKE) == [4, 1]
     assert compile_cold() == [4, 0]
 
 
+@pytest.mark.slow
 def test_the_work_of_a_process_that_dies_is_done_here(compile_cold):
     assert compile_cold("import os; compiling.methodcaller = lambda name: lambda code: os._exit(1)") == [0, 1]
 

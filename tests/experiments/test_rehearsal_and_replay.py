@@ -148,6 +148,7 @@ def listing(folder, k):
     (folder / "2.dat").touch() if k == 2 else (folder / "2.dat").unlink(missing_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("top", "value", "change"),
     [

@@ -96,6 +96,7 @@ def visible_texts(figure):
         return [(text, text.get_window_extent().transformed(figure.dpi_scale_trans.inverted())) for text in shown]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 8, 23])
 @pytest.mark.parametrize("kind", ["convergence", "critical_difference", "ecdf", "overview", "box_plots"])
 def test_figures_have_their_final_size_and_legible_type(kind, count):

@@ -46,6 +46,7 @@ class MadeUp(Page):
     section = paragraph = table = figure = compare = convergence = histories = ignore
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", [aga_pps, slshade_pps, apde_ns, armor], ids=lambda module: module.PAPER.name)
 def test_every_claim_can_hold_and_can_fail(module, monkeypatch):
     monkeypatch.setattr(apde_ns, "timings", lambda page, grids: None)

@@ -247,6 +247,7 @@ def test_bad_input_is_refused_before_any_work(name, given, message, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_quick_look_at_every_paper(command, tmp_path, unsaved):
     flags = ("--runs", 1, "--problems", 1, "--dims", 30, "--instance", 0, "--jobs", 1)
     status, out, _ = command("--paper", "all", *flags)

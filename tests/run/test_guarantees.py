@@ -46,6 +46,7 @@ def check_guarantees(problem, result, budget):
     assert not any(np.isnan(series).any() for series in result.series.values())
 
 
+@pytest.mark.slow
 @every_algorithm
 @settings(max_examples=30)
 @given(problem=problems(), budget=st.integers(1, 250) | st.integers(1000, 3000), seed=st.integers(0, 2**64))
@@ -53,6 +54,7 @@ def test_budget_box_best_point_and_trace(name, problem, budget, seed):
     check_guarantees(problem, cdelab.solve(problem, name, budget, seed), budget)
 
 
+@pytest.mark.slow
 @every_algorithm
 @settings(max_examples=25)
 @given(problem=problems(), data=st.data())
@@ -65,6 +67,7 @@ def test_they_hold_at_the_ends_of_every_parameter_range(name, problem, data):
     check_guarantees(problem, cdelab.solve(problem, name, 1200, 1, **chosen), 1200)
 
 
+@pytest.mark.slow
 @every_algorithm
 @pytest.mark.parametrize("spoil", [(0, np.nan, 0.25), (1, np.nan, 0.25), (0, np.inf, 0.25), (1, np.inf, 0.25)])
 def test_a_region_of_nan_or_infinity_does_not_derail_the_search(name, spoil):
@@ -126,6 +129,7 @@ def test_ctrl_c_stops_solve_and_keeps_the_best_point():
     assert problem.evaluate(result.x)[0] == result.fun
 
 
+@pytest.mark.slow
 @every_algorithm
 @pytest.mark.parametrize("k", [6, 12])
 def test_an_uncompiled_run_is_the_same_run(name, k):

@@ -100,6 +100,7 @@ def write(folder, files, number=1):
     return folder / "de.py"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("files", CASES.values(), ids=CASES)
 def test_an_edit_of_anything_that_it_reads_is_a_new_version(files, tmp_path):
@@ -113,6 +114,7 @@ def test_an_edit_of_anything_that_it_reads_is_a_new_version(files, tmp_path):
     assert load("de.py") is load(tmp_path / "de.py")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("files", CASES.values(), ids=CASES)
 def test_namesakes_in_two_folders_stay_apart(files, tmp_path, monkeypatch):
     loaded = []
@@ -124,6 +126,7 @@ def test_namesakes_in_two_folders_stay_apart(files, tmp_path, monkeypatch):
     assert loaded[0].code_version != loaded[1].code_version
 
 
+@pytest.mark.slow
 def test_namesakes_from_the_cache_keep_their_own_machine_code(tmp_path, spawn):
     """Each is compiled in a process of its own, where Numba would give both helpers the same name."""
     steps = "".join(f"    x = math.sin(x) + {k} if x < {k} else math.log(x) * math.cos(x)\n" for k in range(16))

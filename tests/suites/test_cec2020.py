@@ -97,6 +97,7 @@ def test_the_suites_own_functions(ours, theirs, x):
     assert_close(np.array([ours(float(t)) for t in x]), theirs(x), 1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cec2020.NAMES)
 def test_a_point_has_the_same_bits_in_any_company(name, made_up_files):
     problem = cec2020.problem(name)

@@ -56,6 +56,7 @@ def test_the_result_is_that_of_minimize(options):
     assert summary(search.result()) == expected(**options) and search.ask().shape == (0, 2)
 
 
+@pytest.mark.slow
 def test_a_search_carries_on_from_its_file_in_another_process(tmp_path, spawn):
     script = f"""
 import os, cdelab
@@ -129,6 +130,7 @@ def test_bad_arguments(options, words):
         new_search(**options)
 
 
+@pytest.mark.slow
 def test_a_dropped_search_leaves_no_thread():
     gc.collect()
     before = threading.active_count()

@@ -103,6 +103,7 @@ def test_unreadable_state_is_never_taken_for_the_same():
         assert len({FunctionProblem(max, BOX, [connection], version=1).identity() for _ in range(2)}) == 1
 
 
+@pytest.mark.slow
 def test_identity_is_the_same_in_another_process(spawn):
     script = f"""
 from cdelab import FunctionProblem

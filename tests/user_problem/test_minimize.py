@@ -30,6 +30,7 @@ def run(fun=sphere, bounds=BOX, *args, **options):
     return cdelab.minimize(fun, bounds, *args, **{"max_evals": 3000, "seed": 1} | options)
 
 
+@pytest.mark.slow
 def test_the_guide(tmp_path, monkeypatch, capsys):
     page = (Path(__file__).parents[2] / "docs" / "minimize.md").read_text(encoding="utf-8")
     code, names = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {}
@@ -179,6 +180,7 @@ def test_a_callback_that_raises_keeps_the_best_point():
     assert caught.value.result.nit == 2 and caught.value.result.fun == sphere(caught.value.result.x)
 
 
+@pytest.mark.slow
 def test_the_time_limit_ends_a_batch_in_the_middle():
     calls = []
 

@@ -51,6 +51,7 @@ def no_python_in_the_loop(monkeypatch):
     return lambda: monkeypatch.setattr(Caller, "fill", lambda *_: pytest.fail("Python was called"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", cdelab.algorithm_names())
 def test_jitted_functions_give_pythons_result_without_python(method, no_python_in_the_loop):
     plain = run(distance, arguments(), ineq=limits, method=method)
@@ -178,6 +179,7 @@ def test_a_worker_that_dies_or_cannot_get_the_function_loses_nothing():
     assert caught.value.result.fun == 4
 
 
+@pytest.mark.slow
 def test_a_lambda_with_workers_under_spawn(spawn):
     script = """
 import multiprocessing, cdelab

@@ -52,6 +52,7 @@ def inside(points, bounds):
     return bool(np.all((low <= points) & (points <= high)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf])
 def test_nan_and_infinity_in_part_of_the_box(method, bad):
     def spoilt(function):
@@ -79,6 +80,7 @@ def test_nan_and_infinity_everywhere(method):
         assert len(spy.points) == BUDGET and inside([*spy.points, result.x], BOX)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "bounds",
     [[(0.1, 0.1), (-1, 1)], [(0.1, 0.1), (7, 7)], [(-1, 2)], [(1e-12, 3e-12), (-1e12, 1e12)], [(-1e150, 1e150)] * 2],
@@ -137,6 +139,7 @@ def test_functions_may_change_or_keep_their_argument(method):
     assert all(x.tolist() == then for x, then in kept)
 
 
+@pytest.mark.slow
 def test_every_form_of_a_number(method):
     def steps(function, form):
         return lambda x: form(round(1000 * function(x)))
@@ -193,6 +196,7 @@ def test_an_exception_surfaces_and_keeps_the_best_point(method, kind):
             assert error.result.fun == -good and error.result.x.tolist() == points[-1].tolist()
 
 
+@pytest.mark.slow
 def test_the_way_of_calling_does_not_change_the_result(method):
     def fun(x):
         return x[0] * x[0] + x[1] * x[1]
@@ -214,6 +218,7 @@ def test_minimize_begins_as_solve_does_but_repeats_no_point(method):
     assert len(set(map(tuple, steered.points))) == len(alone.points) == BUDGET
 
 
+@pytest.mark.slow
 def test_an_equality_is_met_exactly_in_any_units(method):
     for unit in (1e-9, 1.0, 1e12):
         spy = Spy()
@@ -221,6 +226,7 @@ def test_an_equality_is_met_exactly_in_any_units(method):
         assert result.success and abs(half_plane(result.x)) < 1e-12 and result.nfev == len(spy.points) <= BUDGET
 
 
+@pytest.mark.slow
 def test_open_bounds(method):
     spy = Spy(lambda x: sphere(x - [500, -1]))
     result = run(method, spy, [(None, None), (0, math.inf)], x0=[1, 1], max_evals=10_000)
@@ -235,6 +241,7 @@ def test_ask_and_tell_gives_the_same_result(method):
     assert same(search.result(), run(method, ineq=half_plane))
 
 
+@pytest.mark.slow
 def test_calls_from_several_threads(method):
     problem = cdelab.FunctionProblem(sphere, BOX, ineq=half_plane)
 
