@@ -61,17 +61,16 @@ def chained(v: Vector, term: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
 def rotate(y: Vector, instance: Instance, which: int) -> Vector:
     """M y, for the instance's matrix number `which`. The next call overwrites the result."""
     z, M, dim = instance.z, instance.matrices, len(y)
-    for row in range(0, dim, WIDTH):
+    for first in range(0, dim, 6):  # six sums keep the multipliers busy, and fit the registers of AVX2 and of Arm
+        row = min(first, len(z) - 6)
         rows = M[which * len(z) + row :]
-        z0 = z1 = z2 = z3 = z4 = z5 = z6 = z7 = 0.0  # eight independent sums keep the multipliers busy
+        z0 = z1 = z2 = z3 = z4 = z5 = 0.0
         for j in range(dim):
             t = y[j]
             z0, z1 = fma(rows[0, j], t, z0), fma(rows[1, j], t, z1)
             z2, z3 = fma(rows[2, j], t, z2), fma(rows[3, j], t, z3)
             z4, z5 = fma(rows[4, j], t, z4), fma(rows[5, j], t, z5)
-            z6, z7 = fma(rows[6, j], t, z6), fma(rows[7, j], t, z7)
-        z[row], z[row + 1], z[row + 2], z[row + 3] = z0, z1, z2, z3
-        z[row + 4], z[row + 5], z[row + 6], z[row + 7] = z4, z5, z6, z7
+        z[row], z[row + 1], z[row + 2], z[row + 3], z[row + 4], z[row + 5] = z0, z1, z2, z3, z4, z5
     return z[:dim]
 
 
