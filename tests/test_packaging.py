@@ -28,7 +28,7 @@ def test_every_package_and_data_file_is_shipped():
         pytest.skip("needs a git clone")
     tracked = subprocess.check_output(["git", "ls-files", *PACKAGES, ":!plots/gallery"], cwd=ROOT, text=True)
     patterns = ["*.py", *SETUP["package-data"]["*"]]
-    assert [name for name in tracked.splitlines() if not any(fnmatch(name, p) for p in patterns)] == []
+    assert [name for name in tracked.splitlines() if not any(fnmatch(Path(name).name, p) for p in patterns)] == []
 
 
 @pytest.mark.slow
