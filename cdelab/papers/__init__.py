@@ -5,16 +5,16 @@ Each paper is one file, which lists its studies and then presents them in the pa
 
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from cdelab.experiments import settings
 from cdelab.experiments.experiment import Experiment, check_size, count_jobs, print_failures
 from cdelab.experiments.folder import check_folder, check_report_files, make_folder
-from cdelab.experiments.runner import Task
 from cdelab.outputs.output_folder import OutputFolder
 from cdelab.outputs.run_files import write_runs, writing
 from cdelab.papers import aga_pps, apde_ns, armor, slshade_pps
+from cdelab.papers.common.estimate import estimate
 from cdelab.papers.common.page import Page
 from cdelab.papers.common.protocol import PlannedStudy, ProtocolCuts, Study
 from cdelab.terminal import any_character
@@ -26,9 +26,6 @@ _PAPERS = {module.PAPER.name: module.PAPER for module in (aga_pps, slshade_pps, 
 __path__.append(f"{__path__[0]}/former")  # released import paths, whose code has moved
 
 NAMES = tuple(_PAPERS)
-
-# The cost of an evaluation with its share of the algorithm, on one core of a Zen 3 processor.
-_NANOSECONDS, _NANOSECONDS_PER_DIM = 120, 6.0
 
 
 @any_character()
@@ -60,7 +57,7 @@ def reproduce(
         check_report_files(check_folder(out) / "papers" / paper.name)
     experiments = {paper: _experiment(plan, out, seed) for paper, plan in plans.items()}
     missing = {(task.key, task.seed): task for experiment in experiments.values() for task in experiment._pending()}
-    print(_estimate(missing.values(), None if scheduler else threads), flush=True)
+    print(estimate([*missing.values()], None if scheduler else threads), flush=True)
 
     status = 0
     for paper, experiment in experiments.items():
@@ -89,15 +86,3 @@ def _experiment(plan: Mapping[Study, PlannedStudy], out: str | Path, seed: int) 
                 for run in range(1, planned.runs + 1):
                     experiment.add(column, problem, run, study.max_evals)
     return experiment
-
-
-def _estimate(tasks: Iterable[Task], threads: int | None) -> str:
-    """`threads` is None on a cluster, whose size is not known yet."""
-    sizes = [(task.max_evals, task.problem.dim) for task in tasks]
-    if not sizes:
-        return "Estimated time: every run is stored, so only the drawing is left, at up to a minute a paper."
-    seconds = sum(evals * (_NANOSECONDS + _NANOSECONDS_PER_DIM * dim) for evals, dim in sizes) / 1e9 / (threads or 1)
-    time = f"{max(1, round(seconds))} s" if seconds < 90 else f"{seconds / 60:.0f} min"
-    where = "of one core, shared among the workers" if threads is None else f"on {threads} thread{'s' * (threads > 1)}"
-    work = f"{len(sizes):,} runs, {sum(evals for evals, _ in sizes):.2g} evaluations"
-    return f"Estimated time: about {time} {where} ({work}), plus first-time compilation and the drawing."
