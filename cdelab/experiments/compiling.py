@@ -7,17 +7,15 @@ fail to do is done here, with the usual message for a fault.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 from operator import methodcaller
-from pathlib import Path
 
 from cdelab.experiments.suites import is_built_in
 from cdelab.processes import MOST_PROCESSES, ProcessPool
 from cdelab.solving.registry import Algorithm
 from jitcore import Problem
-from jitcore.compiler.cache import NotCached, cache_folder, only_cached
+from jitcore.compiler.cache import can_store, is_cached
 
 Code = Algorithm | Problem
 
@@ -33,7 +31,7 @@ class Compiler:
         """Each algorithm and problem once it can run. Users' algorithms come first, so that a slip stops all runs."""
         theirs = [code for code in self._code if not _is_ours(code)]
         files = [code for code in theirs if isinstance(code, Algorithm)]
-        missing = [code for code in self._code if _is_ours(code) and not _load(code)]
+        missing = [code for code in self._code if _is_ours(code) and not is_cached(code.compile)]
         algorithms = [code for code in missing if isinstance(code, Algorithm)]
         problems = [code for code in missing if not isinstance(code, Algorithm)]
         missing = [*algorithms[:1], *problems, *algorithms[1:]]  # so that runs start early
@@ -42,7 +40,7 @@ class Compiler:
         work += len({getattr(problem, "formula", None) for problem in problems})
         size = min(self._jobs - 1, work // WORK_PER_PROCESS, len(missing), MOST_PROCESSES)
         sent = {}
-        if size and _can_write(cache_folder() / "jit"):
+        if size and can_store():
             self._pool = ProcessPool(size)
             sent = {self._pool.submit(methodcaller("compile"), code): code for code in reversed(missing)}
         yield from map(self._compile, files)
@@ -66,17 +64,3 @@ class Compiler:
 
 def _is_ours(code: Code) -> bool:
     return code.is_built_in if isinstance(code, Algorithm) else is_built_in(code)
-
-
-def _load(code: Code) -> bool:
-    """Load the machine code from the cache, if it is there."""
-    try:
-        with only_cached():
-            code.compile()
-    except NotCached:
-        return False
-    return True
-
-
-def _can_write(folder: Path) -> bool:
-    return os.access(next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path)), os.W_OK)

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 
 from cdelab.solving import registry
+from cdelab.solving.first_use import compile_for_one_run
 from cdelab.solving.registry import Algorithm
 from jitcore import Problem, StopFlag
 from jitcore.errors import InputError, nan_notice, whole_number
@@ -42,7 +43,7 @@ def solve(
         chosen = chosen.uncompiled()
     settings, budget = chosen.settings(**parameters), checked_budget(problem, max_evals)
     seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
-    chosen.compile()  # a mistake in it shall cost no call of the user's functions
+    compile_for_one_run(chosen)  # a mistake in it shall cost no call of the user's functions
     result = run_once(problem._for_one_run(seed), chosen, settings, budget, seed, interruptible=True)
     if result.nan_points:
         warnings.warn(nan_notice(result.nan_points), RuntimeWarning, stacklevel=2)

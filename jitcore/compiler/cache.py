@@ -132,6 +132,22 @@ def only_cached() -> contextlib.AbstractContextManager[None]:
     return _meanwhile("only_cached")
 
 
+def is_cached(compile: Callable[[], object]) -> bool:
+    """Call it, unless it would have to compile something."""
+    try:
+        with only_cached():
+            compile()
+    except NotCached:
+        return False
+    return True
+
+
+def can_store() -> bool:
+    """Whether what one process compiles can reach another."""
+    folder = cache_folder() / "jit"
+    return os.access(next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path)), os.W_OK)
+
+
 def compile_from_nothing(function: Any) -> None:
     """Compile a jitted function and the user's that it calls again, and overwrite their entries."""
     with _meanwhile("ignores_cache"):

@@ -1,8 +1,11 @@
 """Calls through an address. The callee is compiled once, and costs its callers no time to compile."""
 
+import contextlib
 import functools
 import importlib
 import inspect
+import threading
+from collections.abc import Iterator
 from typing import Any, get_args
 
 from llvmlite import ir
@@ -12,7 +15,8 @@ from numba.extending import intrinsic
 
 from jitcore.compiler.cache import Function, njit
 
-_separate: dict[str, tuple[Any, Any]] = {}  # by name, a function and its signature
+_separate: dict[str, tuple[Any, Any]] = {}  # the parts: by name, a function and its signature
+_thread = threading.local()
 
 
 def entry_point(function: Any, signature: Any) -> int:
@@ -73,10 +77,14 @@ def separately(function: Function) -> Function:
     Numba would optimise it again inside each caller. Here a caller asks Python for its address, at its first call.
     """
     jitted, hints = njit(function, no_cpython_wrapper=True), inspect.get_annotations(function)
+    name = f"{function.__module__}:{function.__name__}"
     signature = numba_type(hints.pop("return"))(*map(numba_type, hints.values()))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        entry_point(jitted, signature)  # so that compiling a caller leaves nothing to compile
+        if (postponed := getattr(_thread, "postponed", None)) is None:
+            entry_point(jitted, signature)  # so that compiling a caller leaves nothing to compile
+        else:
+            postponed.append(name)
         return call_at(context, builder, signature, _address_when_run(context, builder, function), values)
 
     def typer(*_: Any) -> Any:
@@ -85,24 +93,40 @@ def separately(function: Function) -> Function:
     first = inspect.Parameter("typingctx", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     vars(typer)["__signature__"] = inspect.Signature([first, *inspect.signature(function).parameters.values()])
     typer.__name__ = function.__name__
-    _separate[f"{function.__module__}:{function.__name__}"] = jitted, signature
+    _separate[name] = jitted, signature
     return intrinsic(typer)
 
 
-def _find(name: str) -> int:
+def parts_of(module: str) -> list[str]:
+    """The names of an imported module's `separately` functions."""
+    return [name for name in _separate if name.partition(":")[0] == module]
+
+
+@contextlib.contextmanager
+def parts_postponed() -> Iterator[list[str]]:
+    """Meanwhile, in this thread, compiling a caller only lists the parts that it calls."""
+    _thread.postponed = []
+    try:
+        yield _thread.postponed
+    finally:
+        _thread.postponed = None
+
+
+def compile_part(name: str) -> int:
+    """Compile a `separately` function, or load it from the cache, and give its address."""
     importlib.import_module(name.partition(":")[0])
     return entry_point(*_separate[name])
 
 
 def _address_when_run(context: Any, builder: Any, function: Any) -> Any:
-    """Emit `_find`, once for each process. An address cannot stand in the machine code, which is cached on disk."""
+    """Emit `compile_part`, once for each process. An address cannot stand in machine code that is cached on disk."""
     module, name, word = builder.module, f"{function.__module__}:{function.__name__}", ir.IntType(64)
     known = cgutils.add_global_variable(module, word, module.get_unique_name("address"))
     known.linkage, known.initializer = "internal", word(0)
     with cgutils.if_unlikely(builder, builder.icmp_unsigned("==", builder.load(known), word(0))):
         python = context.get_python_api(builder)
         lock = python.gil_ensure()
-        find = python.unserialize(python.serialize_object(functools.partial(_find, name)))
+        find = python.unserialize(python.serialize_object(functools.partial(compile_part, name)))
         builder.store(_integer_or_raise(context, builder, python.call(find), lock, find), known)
     return builder.load(known)
 

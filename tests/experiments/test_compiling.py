@@ -61,7 +61,7 @@ class IdlePool:
 def test_processes_start_only_where_there_is_enough_to_compile(monkeypatch, algorithms, problems, jobs, processes):
     started = []
     monkeypatch.setattr(compiling, "_load", lambda code: False)
-    monkeypatch.setattr(compiling, "_can_write", lambda folder: True)
+    monkeypatch.setattr(compiling, "can_store", lambda: True)
     monkeypatch.setattr(compiling.Compiler, "_compile", lambda self, code: code)
     monkeypatch.setattr(compiling, "ProcessPool", lambda size: started.extend(range(size)) or IdlePool())
     code = [

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from cdelab.solving.first_use import compile_for_one_run
 from cdelab.solving.solver import run_once
 from cdelab.user_problem.box import rounded
 from cdelab.user_problem.constraints import Layout
@@ -67,7 +68,7 @@ class Search:
         self._limit, self._reserved, self._start_again, self._converged = request.max_evals, 0, False, False
         self._observer: Callable[[], bool] | None = None
         self._is_late = False
-        request.algorithm.compile()
+        compile_for_one_run(request.algorithm)
         self._box = box = self.boxes.around(problem.lower if x0 is None else x0, self.boxes.plan[0][0])
         usual = box.point(usual_first_point(box.coordinates(box.lower), box.coordinates(box.upper), self._seed()))
         if x0 is None and box.unit.any() and not self._has_several:
