@@ -21,6 +21,9 @@ class Region(NamedTuple):
     def __str__(self) -> str:
         return ", ".join(map(str, self.options)) if self.options else f"{self.low:.3g} to {self.high:.3g}"
 
+    def holds(self, value: Any) -> bool:
+        return value in self.options if self.options else self.low <= value <= self.high
+
     def suggest(self, trial: Any, name: str) -> Any:
         """A wide range of one sign is searched on a logarithmic scale. Three digits keep the flags short."""
         if self.options:

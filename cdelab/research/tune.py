@@ -30,8 +30,8 @@ from jitcore.errors import InputError
 
 FIRST_INSTANCE = 1001  # of the generated ones that it trains on
 LEAST_PROBLEMS = 10  # to train on, where more instances can be generated
-DEFAULTS_SHARE, FINAL_SHARE = 0.1, 0.12  # of the runs: for the default setting, and for a last race of the best few
-STAGES, FINALISTS = 4, 4
+DEFAULTS_SHARE, FINAL_SHARE = 0.1, 0.25  # of the runs: for the default setting, and for a last race of the best few
+STAGES, FINALISTS = 4, 8
 TRAINING_SEEDS = 0x74756E65  # sets them apart from those of the verdict
 
 
@@ -47,7 +47,15 @@ class Tuned(NamedTuple):
 class _Candidate:
     trial: Any
     column: Column
-    scores: list[float] = dataclasses.field(default_factory=list)  # one for each step that it has taken
+    first: list[int]  # the order of its first steps; the later ones are in their own order
+    scores: dict[int, float] = dataclasses.field(default_factory=dict)  # by step
+
+    def steps(self, count: int) -> list[int]:
+        taken = len(self.scores)
+        return [self.first[k] if k < len(self.first) else k for k in range(taken, taken + count)]
+
+    def mean(self) -> float:
+        return float(np.mean([*self.scores.values()]))
 
 
 class _Training:
@@ -83,15 +91,19 @@ class _Training:
     def advance(self, steps: Sequence[tuple[_Candidate, int]]) -> None:
         """Take each candidate so many steps on. A run scores its chance to beat the default's; one that fails, 0."""
         n = len(self.problems)
-        wanted = [(one, k) for one, count in steps for k in range(len(one.scores), len(one.scores) + count)]
+        wanted = [(one, k) for one, count in steps for k in one.steps(count)]
         results = self._run([(one.column, self.problems[k % n], self.first + k // n) for one, k in wanted])
         for one, k in wanted:
             cell = results._cells[one.column.label].get(self.cases[k % n])
             if cell is None or not (made := cell.run == self.first + k // n).any():
-                one.scores.append(0.0)
+                one.scores[k] = 0.0
             else:
                 run = Cell.from_arrays(cell.fun[made], cell.violation[made])
-                one.scores.append(superiority(run, self.defaults[k % n]))
+                one.scores[k] = superiority(run, self.defaults[k % n])
+
+
+def _best(candidates: list[_Candidate], count: int) -> list[_Candidate]:
+    return sorted(candidates, key=lambda one: -one.mean())[:count]
 
 
 def _race(
@@ -105,7 +117,14 @@ def _race(
     with warnings.catch_warnings(action="ignore"):
         sampler = optuna.samplers.TPESampler(seed=seed % 2**32, multivariate=True, constant_liar=True)
     study = optuna.create_study(direction="maximize", sampler=sampler)
+    rng = np.random.default_rng(seed)
     training.measure(default)
+    if all(region.holds(default.settings[name]) for name, region in space.items()):
+        study.enqueue_trial({name: default.settings[name] for name in space})  # good settings often lie near it
+        trial = study.ask()
+        for name, region in space.items():
+            region.suggest(trial, name)
+        study.tell(trial, 0.5)
     length = int(np.clip(budget // 20, 2, max(len(training.problems), 20)))
     stage, width = -(-length // STAGES), int(np.clip(budget // 160, 2, 16))
     live: list[_Candidate] = []
@@ -115,28 +134,32 @@ def _race(
         while len(live) < width and owed + length <= training.left - final:
             trial, owed = study.ask(), owed + length
             settings = default.settings | {name: region.suggest(trial, name) for name, region in space.items()}
-            live.append(_Candidate(trial, Column(f"setting {trial.number}", default.algorithm, settings)))
+            # Each has its own order, or the search would fit the few problems that every setting meets first.
+            order = rng.permutation(length).tolist()
+            live.append(_Candidate(trial, Column(f"setting {trial.number}", default.algorithm, settings), order))
         if not live:
             break
         training.advance([(one, min(stage, length - len(one.scores))) for one in live])
         done += [one for one in live if len(one.scores) == length]
-        leader = max([[0.5] * length, *(one.scores for one in done)], key=sum)
+        leaders = [[one.scores[k] for k in range(length)] for one in _best(done, FINALISTS // 2)]
+        leader = np.mean(leaders, axis=0) if leaders and np.mean(leaders) > 0.5 else np.full(length, 0.5)
         for one in list(live):
-            behind = np.subtract(leader[: len(one.scores)], one.scores)
+            behind = leader[[*one.scores]] - [*one.scores.values()]
             if len(behind) == length or behind.mean() > (behind.std() + 0.05) / np.sqrt(len(behind)):
                 # Against the leader's same steps, so that a setting that was dropped early compares with the others.
                 study.tell(one.trial, np.mean(leader) - behind.mean())
                 live.remove(one)
-    finalists = sorted(done, key=lambda one: -sum(one.scores))[:FINALISTS]
-    if finalists and training.left >= len(finalists):
-        training.advance([(one, training.left // len(finalists)) for one in finalists])
-    best = max(finalists, key=lambda one: sum(one.scores), default=None)
+    finalists = _best(done, FINALISTS)
+    while len(finalists) > 1:  # successive halving
+        if count := training.left // int(np.ceil(np.log2(len(finalists)))) // len(finalists):
+            training.advance([(one, count) for one in finalists])
+        finalists = _best(finalists, -(-len(finalists) // 2))
     importance = {}
     if len({trial.value for trial in study.trials}) > 2:
         with warnings.catch_warnings(action="ignore"):
             evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.25)
             importance = optuna.importance.get_param_importances(study, evaluator=evaluator)
-    return (best.column if best and np.mean(best.scores) > 0.5 else default).settings, importance
+    return (finalists[0].column if finalists and finalists[0].mean() > 0.5 else default).settings, importance
 
 
 def _split(chosen: list[Problem], most: int, seed: int) -> tuple[list[Problem], list[Problem], str]:
