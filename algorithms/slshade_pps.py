@@ -148,6 +148,31 @@ def s_shaped_epsilon(max_violation: float, progress: float, p: Settings) -> floa
 
 
 @njit
+def select(
+    run: Run,
+    X: np.ndarray,
+    f: np.ndarray,
+    v: np.ndarray,
+    U: np.ndarray,
+    f_trial: np.ndarray,
+    v_trial: np.ndarray,
+    gain: np.ndarray,
+    archive: np.ndarray,
+    archived: int,
+) -> int:
+    """Each trial that gains replaces its parent, which goes to the archive. Returns the archive's new size."""
+    capacity = len(archive)
+    for i in range(len(X)):
+        if gain[i] > 0:
+            if capacity > 0:  # a full archive loses a random point
+                copy_row(archive, archived if archived < capacity else run.rng.integers(capacity), X, i)
+                archived = min(archived + 1, capacity)
+            copy_row(X, i, U, i)
+            f[i], v[i] = f_trial[i], v_trial[i]
+    return archived
+
+
+@njit
 def search(run: Run, p: Settings) -> None:
     rng, N, D = run.rng, p.initial_size, run.dim
     X = rng.uniform(run.lower, run.upper, (N, D))
@@ -164,14 +189,7 @@ def search(run: Run, p: Settings) -> None:
         f_trial, v_trial = run.evaluate(U, EXCESS)
 
         gain = epsilon_gain(f, v, f_trial, v_trial, epsilon)
-        capacity = int(p.archive_rate * N + 0.5)
-        for i in range(N):
-            if gain[i] > 0:
-                if capacity > 0:  # a full archive loses a random point
-                    copy_row(archive, archived if archived < capacity else rng.integers(capacity), X, i)
-                    archived = min(archived + 1, capacity)
-                copy_row(X, i, U, i)
-                f[i], v[i] = f_trial[i], v_trial[i]
+        archived = select(run, X, f, v, U, f_trial, v_trial, gain, archive[: int(p.archive_rate * N + 0.5)], archived)
         slot = update_history(M_F, M_CR, slot, F, CR, gain)
 
         t, progress = t + 1, run.evals / run.max_evals
