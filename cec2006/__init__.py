@@ -43,6 +43,7 @@ def problem(k: int | str) -> SuiteProblem:
         upper=np.array(upper, dtype=float),
         max_evals=500_000,
         best_f=BEST_F[name],
+        has_point_kernel=True,
     )
 
 

@@ -86,6 +86,7 @@ def problem(k: int | str, dim: int = 30, instance: str | int = "auto") -> SuiteP
         instance=instance,
         shift=shift,
         matrices=matrices,
+        has_point_kernel=True,
     )
 
 

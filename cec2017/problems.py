@@ -172,13 +172,17 @@ def c17(y: Vector, instance: Instance) -> Values:
     return Q / 4000 + 1 - cosines, (1 - signs,), (Q - 4 * len(y),)
 
 
+@inlined
+def stepped_rastrigin(t: Lanes) -> Lanes:
+    w = where(abs(t) < 0.5, t, copysign(0.5 * floor(2 * abs(t) + 0.5), t))
+    return w**2 - 10 * cos(2 * pi * w) + 10
+
+
 @formula(ineq=2, eq=1)
 def c18(y: Vector, instance: Instance) -> Values:
     y = rotate_if_given(y, instance)
-    f, sines = 0.0, 1.0
+    f, sines = total(y, stepped_rastrigin), 1.0
     for i in range(len(y)):
-        w = where(abs(y[i]) < 0.5, y[i], copysign(0.5 * floor(2 * abs(y[i]) + 0.5), y[i]))
-        f += w**2 - 10 * cos(2 * pi * w) + 10
         sines = where(sines < 1e-200, 0.0, sines * sin(pi * (y[i] - 1)) ** 2)  # subnormal products are slow
     h = chained(y, lambda t, after: 100 * (t**2 - after) ** 2) + sines
     return f, (1 - total(y, lambda t: abs(t)), squares(y) - 100 * len(y)), (h,)

@@ -11,7 +11,7 @@ import numpy as np
 
 from cdelab.solving import registry, solver
 from jitcore import Problem, StopFlag
-from jitcore.compiler.cache import njit
+from jitcore.compiler.cache import compiler_use, njit
 from jitcore.run.evaluator import Evaluator, call_kernel
 from jitcore.run.population import Population
 
@@ -67,9 +67,14 @@ def of_runs(
 
 
 def _seconds(function: Callable[..., object], *arguments: int) -> float:
-    start = _clock()
-    function(*arguments)
-    return _clock() - start
+    for _ in range(2):  # again if it had to compile, as a run does once it has evaluated many single points
+        with compiler_use() as compiling:
+            start = _clock()
+            function(*arguments)
+            seconds = _clock() - start
+        if not compiling:
+            break
+    return seconds
 
 
 @njit

@@ -23,7 +23,7 @@ from typing import Any, TypeVar, overload
 import numba
 import numpy as np
 import platformdirs
-from numba.core import serialize, sigutils, types
+from numba.core import event, serialize, sigutils, types
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
 from numba.core.dispatcher import Dispatcher
@@ -140,6 +140,13 @@ def is_cached(compile: Callable[[], object]) -> bool:
     except NotCached:
         return False
     return True
+
+
+@contextlib.contextmanager
+def compiler_use() -> Iterator[list[Any]]:
+    """A list that stays empty unless something is compiled or loaded meanwhile."""
+    with event.install_recorder("numba:compiler_lock") as recorder:
+        yield recorder.buffer
 
 
 def can_store() -> bool:

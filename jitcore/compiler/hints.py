@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from jitcore.compiler.lanes import I64
+from jitcore.compiler.lanes import I1, I64
 
 
 def _hidden(builder: Any, value: Any) -> Any:
@@ -23,6 +23,17 @@ def hidden(typingctx: Any, index: Any) -> Any:
         return _not_negative(builder, _hidden(builder, values[0]))
 
     return types.int64(types.int64), lower
+
+
+@intrinsic
+def likely(typingctx: Any, condition: Any) -> Any:
+    """The condition, which nearly always holds."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        expect = cgutils.get_or_insert_function(builder.module, ir.FunctionType(I1, [I1, I1]), "llvm.expect.i1")
+        return builder.call(expect, [values[0], I1(1)])
+
+    return types.boolean(types.boolean), lower
 
 
 def _not_negative(builder: Any, index: Any) -> Any:

@@ -3,6 +3,8 @@
 Arithmetic on them is vector code by construction, on any processor, and each lane gets exactly the scalar result.
 A problem puts eight points in the lanes; a DE operator puts eight coordinates there. A comparison gives a mask, for
 `where`. Plain numbers mix in freely, and the functions here also take plain numbers alone.
+
+The arithmetic also works at other widths, which `groups.py` makes. Where widths meet, the narrower value is repeated.
 """
 
 import operator
@@ -23,11 +25,19 @@ DOUBLES, WORDS, BITS = (ir.VectorType(element, WIDTH) for element in (DOUBLE, I6
 
 
 class LanesType(types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__("Lanes" if width == WIDTH else f"Lanes{width}")
+
     def unify(self, typingctx: Any, other: Any) -> Any:
         return self if isinstance(other, types.Float | types.Integer) else None  # so that a sum can start at 0.0
 
 
 class MaskType(types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__("Mask" if width == WIDTH else f"Mask{width}")
+
     def unify(self, typingctx: Any, other: Any) -> Any:
         return self if isinstance(other, types.Boolean) else None
 
@@ -43,11 +53,20 @@ def _box_vector(kind: Any, value: Any, c: Any) -> Any:
     return c.pyapi.get_null_object()
 
 
-lanes_type, mask_type = LanesType("Lanes"), MaskType("Mask")
+lanes_type, mask_type = LanesType(WIDTH), MaskType(WIDTH)
 vector_type = VectorType(lanes_type, 1, "C")
 register_model(VectorType)(models.ArrayModel)
-register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, DOUBLES))
-register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, BITS))
+register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(DOUBLE, kind.width)))
+register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(I1, kind.width)))
+
+
+def is_lanes(kind: Any) -> bool:
+    return isinstance(kind, LanesType)
+
+
+def _widest(*kinds: Any) -> int:
+    """0 if all are plain numbers."""
+    return max(getattr(kind, "width", 0) for kind in kinds)
 
 
 def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
@@ -61,35 +80,40 @@ def splat(builder: Any, value: Any, count: int = WIDTH) -> Any:
 
 @lower_cast(types.Number, LanesType)
 def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return splat(builder, context.cast(builder, value, source, types.float64))
+    return splat(builder, context.cast(builder, value, source, types.float64), target.width)
 
 
 @lower_cast(types.Boolean, MaskType)
 def _broadcast_truth(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return splat(builder, value)
+    return splat(builder, value, target.width)
+
+
+@lower_cast(LanesType, LanesType)
+@lower_cast(MaskType, MaskType)
+def _repeat(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return shuffle(builder, value, value, [k % source.width for k in range(target.width)])
 
 
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *values: Any) -> Any:
         kind = values[0].type
-        full_name = f"llvm.{name}.{'f64' if kind == DOUBLE else f'v{WIDTH}f64'}"
+        full_name = f"llvm.{name}.{'f64' if kind == DOUBLE else f'v{kind.count}f64'}"
         signature = ir.FunctionType(kind, [kind] * len(values))
         return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), values)
 
     return emit
 
 
-def _define_operator(function: Any, arity: int, operand: Any, result: Any, emit: Callable[..., Any]) -> None:
+def _define_operator(function: Any, arity: int, own: Any, result: Any, emit: Callable[..., Any]) -> None:
     def result_of(*kinds: Any) -> Any:
-        mixes = (types.Float, types.Integer) if operand == lanes_type else ()
-        fits = operand in kinds and all(kind == operand or isinstance(kind, mixes) for kind in kinds)
-        return result if fits else None
+        mixes = (types.Float, types.Integer) if own is LanesType else ()
+        fits = _widest(*kinds) and all(isinstance(kind, (own, *mixes)) for kind in kinds)
+        return result(_widest(*kinds)) if fits else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(context.cast(builder, value, kind, operand) for value, kind in pairs))
+        pairs, common = zip(values, signature.args, strict=True), own(signature.return_type.width)
+        return emit(builder, *(context.cast(builder, value, kind, common) for value, kind in pairs))
 
-    own = type(operand)
     if arity == 1:
         type_callable(function)(lambda context: lambda a: result_of(a))
         lower_builtin(function, own)(lower)
@@ -106,19 +130,19 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _function in (getattr(operator, _name), getattr(operator, "i" + _name)):
-        _define_operator(_function, 2, lanes_type, lanes_type, getattr(ir.IRBuilder, _instruction))
+        _define_operator(_function, 2, LanesType, LanesType, getattr(ir.IRBuilder, _instruction))
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _define_operator(getattr(operator, _name), 2, lanes_type, mask_type, _comparison(_symbol))
+    _define_operator(getattr(operator, _name), 2, LanesType, MaskType, _comparison(_symbol))
 for _name, _instruction in {"and_": "and_", "iand": "and_", "or_": "or_", "ior": "or_"}.items():
-    _define_operator(getattr(operator, _name), 2, mask_type, mask_type, getattr(ir.IRBuilder, _instruction))
-_define_operator(operator.invert, 1, mask_type, mask_type, lambda builder, a: builder.xor(a, BITS([1] * WIDTH)))
-_define_operator(operator.neg, 1, lanes_type, lanes_type, ir.IRBuilder.fneg)
-_define_operator(abs, 1, lanes_type, lanes_type, _llvm("fabs"))
+    _define_operator(getattr(operator, _name), 2, MaskType, MaskType, getattr(ir.IRBuilder, _instruction))
+_define_operator(operator.invert, 1, MaskType, MaskType, lambda builder, a: builder.xor(a, a.type([1] * a.type.count)))
+_define_operator(operator.neg, 1, LanesType, LanesType, ir.IRBuilder.fneg)
+_define_operator(abs, 1, LanesType, LanesType, _llvm("fabs"))
 
 
 @type_callable(operator.pow)
 def _type_power(context: Any) -> Any:
-    return lambda a, b: lanes_type if a == lanes_type and isinstance(b, types.Integer) else None
+    return lambda a, b: a if is_lanes(a) and isinstance(b, types.Integer) else None
 
 
 @lower_builtin(operator.pow, LanesType, types.Integer)
@@ -126,7 +150,7 @@ def _power(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """A whole power, by multiplying. The loop vanishes for a constant exponent."""
     exponent = context.cast(builder, values[1], signature.args[1], types.int64)
     negative = builder.icmp_signed("<", exponent, I64(0))
-    one = DOUBLES([1.0] * WIDTH)
+    one = values[0].type([1.0] * signature.return_type.width)
     product = cgutils.alloca_once_value(builder, one)
     with cgutils.for_range(builder, builder.select(negative, builder.neg(exponent), exponent)):
         builder.store(builder.fmul(builder.load(product), values[0]), product)
@@ -135,7 +159,7 @@ def _power(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 def _elementwise(emit: Callable[..., Any], *kinds: Any) -> Any:
     """An intrinsic's signature and code: on Lanes if any argument is, and otherwise on floats."""
-    common = lanes_type if lanes_type in kinds else types.float64
+    common = LanesType(_widest(*kinds)) if _widest(*kinds) else types.float64
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(builder, *(context.cast(builder, v, kind, common) for v, kind in zip(values, kinds, strict=True)))
@@ -147,9 +171,10 @@ def _on_bits(emit: Callable[..., Any], *kinds: Any) -> Any:
     """As `_elementwise`, on the floats' bits. `emit` gets the builder, a maker of constants, and the values."""
 
     def wrapped(builder: Any, *values: Any) -> Any:
-        scalar = values[0].type == DOUBLE
-        constant = I64 if scalar else lambda number: WORDS([number] * WIDTH)
-        words = [builder.bitcast(value, I64 if scalar else WORDS) for value in values]
+        width = _widest(*kinds)
+        word = ir.VectorType(I64, width) if width else I64
+        constant = (lambda number: word([number] * width)) if width else I64
+        words = [builder.bitcast(value, word) for value in values]
         return builder.bitcast(emit(builder, constant, *words), values[0].type)
 
     return _elementwise(wrapped, *kinds)
@@ -213,16 +238,29 @@ def mantissa(typingctx: Any, a: Any) -> Any:
 
 
 @intrinsic
+def next_up(typingctx: Any, a: Any) -> Any:
+    """The next float above; NaN for infinity."""
+
+    def emit(builder: Any, word: Any, bits: Any) -> Any:
+        is_negative = builder.icmp_unsigned(">", bits, word(2**63))
+        return builder.select(
+            is_negative, builder.sub(bits, word(1)), builder.add(builder.and_(bits, word(2**63 - 1)), word(1))
+        )
+
+    return _on_bits(emit, a)
+
+
+@intrinsic
 def where(typingctx: Any, condition: Any, a: Any, b: Any) -> Any:
     """a where the condition holds and b elsewhere, without a branch."""
-    common = lanes_type if condition == mask_type or lanes_type in (a, b) else typingctx.unify_types(a, b)
-    common = types.unliteral(common)
+    width = _widest(condition, a, b)
+    common = LanesType(width) if width else types.unliteral(typingctx.unify_types(a, b))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         chosen = (context.cast(builder, value, kind, common) for value, kind in zip(values[1:], (a, b), strict=True))
         return builder.select(values[0], *chosen)
 
-    return common(mask_type if condition == mask_type else types.boolean, a, b), lower
+    return common(MaskType(width) if isinstance(condition, MaskType) else types.boolean, a, b), lower
 
 
 @intrinsic

@@ -10,7 +10,7 @@ from jitcore.compiler.lanes import (
     Lanes,
     floor,
     fma,
-    lanes_type,
+    is_lanes,
     mantissa,
     maximum,
     minimum,
@@ -58,7 +58,7 @@ def _reduce(x: Lanes) -> tuple[Lanes, Lanes]:
 @by_type
 def _within_reach(x: Any) -> Any:
     """Beyond 1e12 the reduction fails. A number that large keeps few digits of its phase, but its sine stays a sine."""
-    return (lambda x: x) if x == lanes_type else lambda x: x if abs(x) <= 1e12 else np.fmod(x, 2 * math.pi)
+    return (lambda x: x) if is_lanes(x) else lambda x: x if abs(x) <= 1e12 else np.fmod(x, 2 * math.pi)
 
 
 @inlined
@@ -122,7 +122,7 @@ def _entry_by_entry(of_one: Any) -> Any:
 
     @by_type
     def of_any(x: Any) -> Any:
-        return (lambda x: of_one(x)) if x == lanes_type else (lambda x: of_one(float(x))) if NUMBER.fits(x) else of_many
+        return (lambda x: of_one(x)) if is_lanes(x) else (lambda x: of_one(float(x))) if NUMBER.fits(x) else of_many
 
     return of_any
 
@@ -139,7 +139,7 @@ def _any_power(x: Any, exponent: Any) -> Any:
             values[place] = _power(float(bases[place]), float(exponents[place]))
         return values
 
-    if lanes_type in (x, exponent):  # for x >= 0, as in the suites
+    if is_lanes(x) or is_lanes(exponent):  # for x >= 0, as in the suites
         return lambda x, exponent: where(exponent == 0.0, 1.0, _exp(exponent * _log(x)))
     return (
         (lambda x, exponent: _power(float(x), float(exponent))) if NUMBER.fits(x) and NUMBER.fits(exponent) else of_many
@@ -171,6 +171,6 @@ def power(x: Any, exponent: Any) -> Any:
     return _any_power(x, exponent)
 
 
-_REAL = Kind(NUMBERS.words, lambda kind: kind == lanes_type or NUMBERS.fits(kind) or OPTIONS.fits(kind))
+_REAL = Kind(NUMBERS.words, lambda kind: is_lanes(kind) or NUMBERS.fits(kind) or OPTIONS.fits(kind))
 for _function in (sin, cos, exp, log, power):
     checked(_function, _function.__name__, x=_REAL, exponent=_REAL)

@@ -153,7 +153,7 @@ class _Fields(AttributeTemplate):
 def borrowed_array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any], *row_stride: Any) -> Any:
     """An array with no owner, so that Numba has no references to count."""
     array = context.make_array(kind)(context, builder)
-    size = I64(ALIGNMENT if kind.dtype == lanes_type else 8)
+    size = I64(8 * getattr(kind.dtype, "width", 1))
     data = builder.inttoptr(address, array.data.type)
     populate_array(array, data=data, shape=shape, strides=[*row_stride, size], itemsize=size, meminfo=None)
     return array._getvalue()

@@ -39,6 +39,10 @@ class Evaluator(Struct):
     matrices: Matrix  # one below the other, each padded to a multiple of eight rows
     y: LanesArray  # work space, with one entry a coordinate
     z: LanesArray
+    columns: Matrix  # the matrices transposed, for a single point
+    single_points: int  # that have come alone so far
+    point_function: int  # the address of `function` for a single point, once it has been asked for
+    find_point_function: int  # the id of the Python function that gives it, or 0
 
 
 KERNEL = types.int64(Evaluator._numba_type_, Population._numba_type_, types.int64)

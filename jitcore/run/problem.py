@@ -61,10 +61,15 @@ class Problem(ABC):
         points = np.asarray(x, dtype=float)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise InputError(f"x must have shape ({self.dim},) or (n, {self.dim}), not {points.shape}.")
-        pop = Population.holding(points.reshape(-1, self.dim), self.n_ineq + self.n_eq)
-        _evaluate(self.evaluator(StopFlag()), pop)
-        f, g, h = pop.f.copy(), pop.c[: self.n_ineq].T.copy(), pop.c[self.n_ineq :].T.copy()
+        values = self._values(self.evaluator(StopFlag()), points.reshape(-1, self.dim))
+        f, g, h = values[:, 0].copy(), values[:, 1 : 1 + self.n_ineq].copy(), values[:, 1 + self.n_ineq :].copy()
         return (f, g, h) if points.ndim == 2 else (f[0], g[0], h[0])
+
+    def _values(self, evaluator: Evaluator, points: Array) -> Array:
+        """A row for each point: f, then every g and every h."""
+        pop = Population.holding(points, self.n_ineq + self.n_eq)
+        _evaluate(evaluator, pop)
+        return np.vstack([pop.f, pop.c]).T
 
     def __repr__(self) -> str:
         instance = f", instance {self.instance}" if self.instance != "" else ""

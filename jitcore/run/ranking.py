@@ -11,7 +11,7 @@ import numpy as np
 from jitcore.compiler.cache import inlined, njit
 from jitcore.compiler.calls import separately
 from jitcore.compiler.hints import steps
-from jitcore.compiler.lanes import WIDTH, lane_numbers, load, minimum, store, where
+from jitcore.compiler.lanes import WIDTH, lane_numbers, load, minimum, next_up, store, where
 from jitcore.compiler.methods import KEYS, WHOLE, checked
 from jitcore.compiler.structs import Floats, Integers, Strided, flat, floats_at, integers_at
 
@@ -59,26 +59,29 @@ def _count_ahead(work: Floats, n: int, one_key: bool, first: int) -> None:
             f = work[SHORT + k]
             n0, n1 = n0 + where(f < f0, 1.0, 0.0), n1 + where(f < f1, 1.0, 0.0)
     else:
+        above0, above1 = next_up(v0), next_up(v1)
         for k in steps(n):
-            v, f = work[k], work[SHORT + k]
-            n0, n1 = n0 + where(precedes(v, f, v0, f0), 1.0, 0.0), n1 + where(precedes(v, f, v1, f1), 1.0, 0.0)
+            v, f = work[k], work[SHORT + k]  # `precedes`, without joining masks, which is slow on AVX2
+            n0 += where(v >= where(f < f0, above0, v0), 0.0, 1.0)
+            n1 += where(v >= where(f < f1, above1, v1), 0.0, 1.0)
     store(work, 2 * SHORT + first, n0)
     store(work, 2 * SHORT + first + WIDTH, n1)
 
 
 @inlined
 def _sort_short(v: Floats, f: Floats, order: Integers, work: Floats, spare: Integers) -> None:
-    n, one_key = len(order), True
+    n, one_key, taken = len(order), True, integers_at(work.ctypes.data + 8 * 3 * SHORT, SHORT)
+    first_v = v[order[0]]
     for k in steps(n):
-        i = spare[k] = order[k]
-        work[k], work[SHORT + k], work[3 * SHORT + k] = v[i], f[i], 0.0
-        one_key &= work[k] == work[0]
+        i = np.uint64(order[k])
+        spare[k], work[k], work[SHORT + k], taken[k] = i, v[i], f[i], 0
+        one_key &= work[k] == first_v
     for block in steps((n + 2 * WIDTH - 1) // (2 * WIDTH)):
         _count_ahead(work, n, one_key, 2 * WIDTH * block)
     for k in steps(n):  # full ties have the same count, and take the places from there on
-        place = np.uint64(work[2 * SHORT + k])
-        order[place + np.uint64(work[np.uint64(3 * SHORT) + place])] = spare[k]
-        work[np.uint64(3 * SHORT) + place] += 1.0
+        place = np.uint64(int(work[2 * SHORT + k]))
+        order[place + np.uint64(taken[place])] = spare[k]
+        taken[place] += 1
 
 
 @inlined
@@ -90,11 +93,14 @@ def _split(v: Floats, f: Floats, order: Integers, wanted: int, work: Floats, spa
     _sort_short(v, f, sample, work, spare[WIDTH:])
     pivot = sample[min(WIDTH // 2, 1 + (WIDTH + 1) * wanted // n)]
     pivot_v, pivot_f, front, back = v[pivot], f[pivot], np.uint64(0), np.uint64(0)
-    for k in steps(n):
+    for k in steps(n):  # apart from the moves, since a read may have to wait for the address of an earlier write
         i = np.uint64(order[k])
-        ahead = (v[i] < pivot_v) | ((v[i] == pivot_v) & ((f[i] < pivot_f) | ((f[i] == pivot_f) & (order[k] <= pivot))))
-        order[front] = spare[back] = i
-        front, back = front + np.uint64(ahead), back + np.uint64(not ahead)
+        ahead = (v[i] < pivot_v) | ((v[i] <= pivot_v) & ((f[i] < pivot_f) | ((f[i] <= pivot_f) & (order[k] <= pivot))))
+        spare[k] = 2 * order[k] + ahead
+    for k in steps(n):
+        ahead = spare[k] & 1
+        order[front] = spare[back] = spare[k] >> 1
+        front, back = front + np.uint64(ahead), back + np.uint64(1 - ahead)
     for k in range(back):
         order[front + k] = spare[k]
     return np.int64(front)  # type: ignore[return-value]

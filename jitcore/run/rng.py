@@ -10,7 +10,7 @@ import numpy as np
 
 from jitcore.compiler.cache import inlined, njit
 from jitcore.compiler.calls import separately
-from jitcore.compiler.hints import steps
+from jitcore.compiler.hints import likely, steps
 from jitcore.compiler.lanes import WIDTH, Lanes, lane, load, sqrt, store
 from jitcore.compiler.maths import cos, log, sin
 from jitcore.compiler.methods import (
@@ -180,7 +180,7 @@ def _refill_cauchys(rng: Rng) -> None:
 @inlined
 def normal(rng: Rng) -> float:
     """A standard normal number."""
-    if rng.normals_left == 0:
+    if not likely(rng.normals_left != 0):
         _refill_normals(rng)
     rng.normals_left -= 1
     return rng.normals[rng.normals_left & (POOL - 1)]
@@ -189,7 +189,7 @@ def normal(rng: Rng) -> float:
 @inlined
 def cauchy(rng: Rng) -> float:
     """A standard Cauchy number."""
-    if rng.cauchys_left == 0:
+    if not likely(rng.cauchys_left != 0):
         _refill_cauchys(rng)
     rng.cauchys_left -= 1
     return rng.cauchys[rng.cauchys_left & (POOL - 1)]
@@ -241,14 +241,28 @@ _normal, _cauchy = one_or_many(normal, _normals), one_or_many(cauchy, _cauchys)
 _choice = one_or_many(_choose_one, _choose)
 
 
-@inlined
-def other(rng: Rng, n: int, a: int, b: int = -1, c: int = -1, d: int = -1, e: int = -1) -> int:
-    """A whole number in [0, n) other than those given."""
+@separately
+def _other_again(rng: Rng, n: int, a: int, b: int, c: int, d: int, e: int) -> int:
     for _ in steps(MOST_TRIES * (n > 0)):
         pick = below(rng, n)
         if (pick != a) & (pick != b) & (pick != c) & (pick != d) & (pick != e):
             return pick
     raise ValueError("other: every number below n is excluded; the population is too small")
+
+
+@inlined
+def other(rng: Rng, n: int, a: int, b: int = -1, c: int = -1, d: int = -1, e: int = -1) -> int:
+    """A whole number in [0, n) other than those given."""
+    pick = below(rng, max(n, 0))
+    if (
+        likely(pick < n)
+        and likely(pick != a)
+        and likely(pick != b)
+        and likely(pick != c)
+        and likely((pick != d) & (pick != e))
+    ):
+        return pick
+    return _other_again(rng, n, a, b, c, d, e)
 
 
 @inlined

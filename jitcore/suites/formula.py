@@ -2,9 +2,11 @@
 
 A formula takes the shifted point y, where y[i] holds coordinate i of all eight points, and the instance. It returns
 f, g and h. Each of g and h is a tuple or, where there are many, a slice of the work space `instance.z`. A point's
-values do not depend on the batch it came in.
+values do not depend on the batch it came in. The same formula is compiled again, with one lane, for a run that
+evaluates point by point.
 """
 
+import contextlib
 import importlib
 import re
 import secrets
@@ -14,18 +16,24 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from numba import NumbaError
 
 from jitcore.compiler import fingerprint
-from jitcore.compiler.cache import njit
+from jitcore.compiler.cache import inlined, njit
 from jitcore.compiler.fingerprint.frozen import refresh
 from jitcore.compiler.fingerprint.values import Fingerprint
-from jitcore.compiler.hints import blocks
+from jitcore.compiler.groups import added, as_eight_points, as_numbers, as_one_point, group_at, group_size
+from jitcore.compiler.hints import blocks, steps
 from jitcore.compiler.lanes import WIDTH, Lanes, Vector, fma, load, store, transposed
-from jitcore.compiler.structs import padded_copy, padded_zeros, store_constraints
+from jitcore.compiler.methods import by_type
+from jitcore.compiler.structs import as_vector, padded_copy, padded_zeros, store_constraints
 from jitcore.errors import unknown
-from jitcore.run.evaluator import Evaluator, StopFlag, address_of, call_kernel
+from jitcore.run.evaluator import Evaluator, StopFlag, address_of, call_kernel, call_python
 from jitcore.run.population import Population
 from jitcore.run.problem import Array, Problem
+
+SINGLE_POINTS = 100  # that a run evaluates in eight lanes, before it waits for the formula to compile with one
+COLUMNS = 4 * WIDTH  # entries of a single point's rotation that are summed side by side
 
 Instance: TypeAlias = Evaluator
 Values: TypeAlias = tuple[Lanes, tuple[Lanes, ...] | Vector, tuple[Lanes, ...] | Vector]
@@ -33,10 +41,10 @@ Values: TypeAlias = tuple[Lanes, tuple[Lanes, ...] | Vector, tuple[Lanes, ...] |
 
 @njit(inline="always")
 def total(v: Vector, term: Callable[[Lanes], Lanes]) -> Lanes:
-    """The sum of term(v[i]) over the coordinates."""
+    """The sum of term(v[i]) over the coordinates. The terms are computed in groups, and added in order."""
     result = 0.0
-    for i in range(len(v)):
-        result += term(v[i])
+    for i in range(0, len(v), group_size(v)):
+        result = added(result, term(group_at(v, i)), v, len(v) - i)
     return result
 
 
@@ -52,14 +60,36 @@ def product(v: Vector, term: Callable[[Lanes], Lanes]) -> Lanes:
 def chained(v: Vector, term: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
     """The sum of term(v[i], v[i + 1]) over neighbouring coordinates."""
     result = 0.0
-    for i in range(len(v) - 1):
-        result += term(v[i], v[i + 1])
+    for i in range(0, len(v) - 1, group_size(v)):
+        result = added(result, term(group_at(v, i), group_at(v, i + 1)), v, len(v) - 1 - i)
     return result
 
 
-@njit
+@by_type
 def rotate(y: Vector, instance: Instance, which: int) -> Vector:
     """M y, for the instance's matrix number `which`. The next call overwrites the result."""
+    chosen = _rotate_one_point if y.dtype.width == 1 else _rotate_eight_points
+    return lambda y, instance, which: chosen(y, instance, which)
+
+
+@njit
+def _rotate_one_point(y: Vector, instance: Instance, which: int) -> Vector:
+    z, columns = as_numbers(instance.z), instance.columns[which * len(y) :]
+    for first in range(0, len(y), COLUMNS):
+        z0 = z1 = z2 = z3 = 0.0
+        for j in steps(len(y)):
+            t, column = y[j], columns[j]
+            z0, z1 = fma(load(column, first), t, z0), fma(load(column, first + 8), t, z1)
+            z2, z3 = fma(load(column, first + 16), t, z2), fma(load(column, first + 24), t, z3)
+        store(z, first, z0)
+        store(z, first + 8, z1)
+        store(z, first + 16, z2)
+        store(z, first + 24, z3)
+    return as_one_point(instance.z)[: len(y)]
+
+
+@njit
+def _rotate_eight_points(y: Vector, instance: Instance, which: int) -> Vector:
     z, M, dim = instance.z, instance.matrices, len(y)
     for first in range(0, dim, 6):  # six sums keep the multipliers busy, and fit the registers of AVX2 and of Arm
         row = min(first, len(z) - 6)
@@ -74,17 +104,31 @@ def rotate(y: Vector, instance: Instance, which: int) -> Vector:
     return z[:dim]
 
 
+@inlined
+def _has_point_function(instance: Instance) -> bool:
+    instance.single_points += 1
+    if instance.single_points == SINGLE_POINTS and instance.find_point_function:
+        instance.point_function = call_python(instance.find_point_function, 0, 0)
+    return instance.point_function != 0
+
+
 @njit
 def _evaluate_blocks(instance: Instance, pop: Population, n: int) -> int:
-    y, shift = instance.y, instance.shift
+    x, y, shift = pop.x, instance.y, as_vector(instance.shift)
+    if n == 1 and _has_point_function(instance):
+        for j in blocks(shift):
+            y[j] = pop[0][j] - shift[j]
+        call_kernel(instance.point_function, instance, pop, 0)
+        return n
     for i in range(0, n, WIDTH):
-        for j in blocks(pop[i]):
-            o = load(shift, WIDTH * j)
-            upper_rows = (pop[i][j] - o, pop[i + 1][j] - o, pop[i + 2][j] - o, pop[i + 3][j] - o)
-            lower_rows = (pop[i + 4][j] - o, pop[i + 5][j] - o, pop[i + 6][j] - o, pop[i + 7][j] - o)
+        rows = x[i:]
+        for j in blocks(shift):
+            o, at = shift[j], WIDTH * j
+            upper_rows = (load(rows[0], at) - o, load(rows[1], at) - o, load(rows[2], at) - o, load(rows[3], at) - o)
+            lower_rows = (load(rows[4], at) - o, load(rows[5], at) - o, load(rows[6], at) - o, load(rows[7], at) - o)
             columns = transposed(upper_rows + lower_rows)
             for k in range(WIDTH):
-                y[WIDTH * j + k] = columns[k]
+                y[np.uint64(at + k)] = columns[k]
         call_kernel(instance.function, instance, pop, i)
     return n
 
@@ -100,17 +144,21 @@ class Formula:
         self.path = fingerprint.read(function.__code__.co_filename).path
         values_at = njit(function, forceinline=True, no_cpython_wrapper=True)
 
-        def kernel(instance: Instance, pop: Population, first: int) -> int:
-            f, g, h = values_at(instance.y[: len(instance.shift)], instance)
-            if len(g) != n_ineq or len(h) != n_eq:
-                raise ValueError("the formula returns other counts of constraints than it declares")
-            store(pop.f, first, f)
-            store_constraints(pop, first, 0, g)
-            store_constraints(pop, first, n_ineq, h)
-            return 0
+        def kernel_on(view: Any, title: str) -> Any:
+            def kernel(instance: Instance, pop: Population, first: int) -> int:
+                f, g, h = values_at(view(instance.y)[: len(instance.shift)], instance)
+                if len(g) != n_ineq or len(h) != n_eq:
+                    raise ValueError("the formula returns other counts of constraints than it declares")
+                store(pop.f, first, f)
+                store_constraints(pop, first, 0, g)
+                store_constraints(pop, first, n_ineq, h)
+                return 0
 
-        kernel.__qualname__ = f"kernel_{function.__module__}_{function.__name__}".replace(".", "_")
-        self.kernel = njit(kernel, no_cpython_wrapper=True)
+            kernel.__qualname__ = f"{title}_{function.__module__}_{function.__name__}".replace(".", "_")
+            return njit(kernel, no_cpython_wrapper=True)
+
+        self.kernel, self.point_kernel = kernel_on(as_eight_points, "kernel"), kernel_on(as_one_point, "point")
+        self.point_functions: dict[tuple[int, int], int] = {}  # by the dimension and the number of matrices
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _find_formula, (self.function.__module__, self.function.__name__)
@@ -136,6 +184,7 @@ class SuiteProblem(Problem):
     best_f: float | None = None
     shift: Array | None = None
     matrices: Sequence[Array] = ()  # rotations or a table of data, all of one shape
+    has_point_kernel: bool = False  # worth trying if the formula leaves `instance.z` to `rotate`
 
     def __post_init__(self) -> None:
         self.n_ineq, self.n_eq = self.formula.n_ineq, self.formula.n_eq
@@ -149,9 +198,17 @@ class SuiteProblem(Problem):
             stack[k * rows : k * rows + height] = M
         return stack
 
+    @cached_property
+    def _stacked_columns(self) -> Array:
+        matrices = self.matrices if self.has_point_kernel else ()
+        stack = padded_zeros(len(matrices) * self.dim, -(-self.dim // COLUMNS) * COLUMNS)
+        for k, M in enumerate(matrices):
+            stack[k * self.dim : (k + 1) * self.dim, : self.dim] = np.transpose(M)
+        return stack
+
     def evaluator(self, stop: StopFlag) -> Evaluator:
         rows = -(-self.dim // WIDTH) * WIDTH
-        return Evaluator(
+        evaluator = Evaluator(
             kernel=address_of(_evaluate_blocks),
             function=address_of(self.formula.kernel),
             stop=stop,
@@ -160,7 +217,26 @@ class SuiteProblem(Problem):
             matrices=self._stacked_matrices,
             y=padded_zeros(rows, WIDTH),
             z=padded_zeros(max(rows, self.formula.work), WIDTH),
+            columns=self._stacked_columns,
         )
+        if self.has_point_kernel:
+            vars(evaluator)["finder"] = finder = self._point_function  # the evaluator keeps it alive
+            evaluator.find_point_function = id(finder)
+        return evaluator
+
+    def _point_function(self, *_: int) -> int:
+        """The address of the kernel for one point; 0 if an edited formula does not give the same bits with one lane."""
+        known, key = self.formula.point_functions, (self.dim, len(self.matrices))
+        if key not in known:
+            alone, points = (
+                self.evaluator(StopFlag()),
+                np.random.default_rng(0).uniform(self.lower, self.upper, (WIDTH, self.dim)),
+            )
+            with contextlib.suppress(NumbaError, NotImplementedError):
+                alone.point_function = address_of(self.formula.point_kernel)
+            together, one_by_one = self._values(alone, points), [self._values(alone, x[None]) for x in points]
+            known[key] = alone.point_function * np.array_equal(together, np.vstack(one_by_one), equal_nan=True)
+        return known[key]
 
     def identity(self) -> str:
         arrays = (self.lower, self.upper, () if self.shift is None else self.shift, *self.matrices)

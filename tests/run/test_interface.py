@@ -158,7 +158,9 @@ def test_logging_takes_any_numbers():
 def test_best_first_is_a_stable_sort(n, levels, data):
     rng = np.random.default_rng(data.draw(st.integers(0, 1000)))
     v, f = (
-        rng.choice([0, 0, 0, 1, 2, np.inf], n) if data.draw(st.booleans()) else np.zeros(n),
+        rng.choice([0, 0, -0.0, 1, np.nextafter(1, 2), 5e-324, -5e-324, -2, np.inf, -np.inf], n)
+        if data.draw(st.booleans())
+        else np.zeros(n),
         rng.integers(levels, size=n),
     )
     count = data.draw(st.integers(0, n + 1))
