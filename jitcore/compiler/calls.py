@@ -4,7 +4,9 @@ import contextlib
 import functools
 import importlib
 import inspect
+import math
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any, get_args
 
@@ -16,6 +18,7 @@ from numba.extending import intrinsic
 from jitcore.compiler.cache import Function, njit
 
 _separate: dict[str, tuple[Any, Any]] = {}  # the parts: by name, a function and its signature
+_waits: list[list[float]] = []  # when a part was asked for, and when it came
 _thread = threading.local()
 
 
@@ -81,10 +84,8 @@ def separately(function: Function) -> Function:
     signature = numba_type(hints.pop("return"))(*map(numba_type, hints.values()))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if (postponed := getattr(_thread, "postponed", None)) is None:
+        if not getattr(_thread, "postpones", False):
             entry_point(jitted, signature)  # so that compiling a caller leaves nothing to compile
-        else:
-            postponed.append(name)
         return call_at(context, builder, signature, _address_when_run(context, builder, function), values)
 
     def typer(*_: Any) -> Any:
@@ -97,25 +98,31 @@ def separately(function: Function) -> Function:
     return intrinsic(typer)
 
 
-def parts_of(module: str) -> list[str]:
-    """The names of an imported module's `separately` functions."""
-    return [name for name in _separate if name.partition(":")[0] == module]
-
-
 @contextlib.contextmanager
-def parts_postponed() -> Iterator[list[str]]:
-    """Meanwhile, in this thread, compiling a caller only lists the parts that it calls."""
-    _thread.postponed = []
+def parts_postponed() -> Iterator[None]:
+    """Meanwhile, in this thread, compiling a caller leaves the parts that it calls to their first call."""
+    before, _thread.postpones = getattr(_thread, "postpones", False), True
     try:
-        yield _thread.postponed
+        yield
     finally:
-        _thread.postponed = None
+        _thread.postpones = before
 
 
 def compile_part(name: str) -> int:
     """Compile a `separately` function, or load it from the cache, and give its address."""
-    importlib.import_module(name.partition(":")[0])
-    return entry_point(*_separate[name])
+    _waits.append(wait := [time.monotonic(), math.inf])
+    try:
+        importlib.import_module(name.partition(":")[0])
+        with parts_postponed():
+            return entry_point(*_separate[name])
+    finally:
+        wait[1] = time.monotonic()
+
+
+def clock_without_parts() -> float:
+    """A clock in seconds that stands still while a part is being compiled or loaded."""
+    now = time.monotonic()
+    return now - sum(min(end, now) - start for start, end in _waits)
 
 
 def _address_when_run(context: Any, builder: Any, function: Any) -> Any:

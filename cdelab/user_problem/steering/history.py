@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdelab.user_problem import kernel
 from cdelab.user_problem.kernel import FunctionEvaluator, rescaled
 from cdelab.user_problem.steering.cache import PointCache, add, look_up, new_cache, place_of, row_of
 from cdelab.user_problem.steering.search_box import SearchBox
@@ -215,6 +216,12 @@ def _remember(cache: PointCache, rows: Matrix, dim: int) -> None:
         row = row_of(cache, add(cache, x, place_of(cache, x)))
         for j in range(dim, len(row)):
             row[j] = rows[i, j]
+
+
+def compile_kernels() -> None:
+    """Those that stand between any method and the user's functions."""
+    address_of(_kernel)
+    address_of(kernel._kernel)
 
 
 class Candidate(NamedTuple):

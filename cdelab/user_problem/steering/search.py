@@ -25,11 +25,12 @@ from cdelab.user_problem.kernel import Fill, FunctionEvaluator
 from cdelab.user_problem.problem import FunctionProblem, usual_first_point
 from cdelab.user_problem.steering.earlier import read_values, spread_out
 from cdelab.user_problem.steering.equalities import USUAL, Equalities
-from cdelab.user_problem.steering.history import Candidate, EvaluationHistory
+from cdelab.user_problem.steering.history import Candidate, EvaluationHistory, compile_kernels
 from cdelab.user_problem.steering.noise import SHARE, SURE, Measurement, Noise
 from cdelab.user_problem.steering.request import Request
 from cdelab.user_problem.steering.search_box import Scale, SearchBoxes
 from jitcore import StopFlag
+from jitcore.compiler.calls import clock_without_parts
 from jitcore.local.model import MAX_ENTRIES
 from jitcore.run.problem import Array
 
@@ -68,7 +69,7 @@ class Search:
         self._limit, self._reserved, self._start_again, self._converged = request.max_evals, 0, False, False
         self._observer: Callable[[], bool] | None = None
         self._is_late = False
-        compile_for_one_run(request.algorithm)
+        compile_for_one_run(request.algorithm, meanwhile=compile_kernels)
         self._box = box = self.boxes.around(problem.lower if x0 is None else x0, self.boxes.plan[0][0])
         usual = box.point(usual_first_point(box.coordinates(box.lower), box.coordinates(box.upper), self._seed()))
         if x0 is None and box.unit.any() and not self._has_several:
@@ -170,11 +171,17 @@ class Search:
     def _limit_time(self, seconds: float, cleanup: ExitStack) -> None:
         if seconds <= 0:
             return self.stop.set()
-        for share, action in ((1 - SHARE, self._hurry), (1, self.stop.set)):
-            timer = threading.Timer(min(share * seconds, threading.TIMEOUT_MAX), action)
-            timer.daemon = True
-            cleanup.callback(timer.cancel)
-            timer.start()
+        began, is_over = clock_without_parts(), threading.Event()
+
+        def keep_time() -> None:
+            for share, action in ((1 - SHARE, self._hurry), (1, self.stop.set)):
+                while (left := began + share * seconds - clock_without_parts()) > 0:
+                    if is_over.wait(min(max(left, 1e-3), threading.TIMEOUT_MAX)):
+                        return
+                action()
+
+        cleanup.callback(is_over.set)
+        threading.Thread(target=keep_time, daemon=True).start()
 
     def _hurry(self) -> None:
         """Time runs out, so noise must be looked for now."""
