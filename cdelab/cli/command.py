@@ -12,7 +12,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -246,7 +246,20 @@ def run(experiment: Experiment, settings: Settings) -> Results:
     from cdelab.outputs import drawing
 
     warm_up, experiment._command = partial(drawing.start, settings.jobs), command(_values(settings, experiment.cases))
+    experiment._first_look = partial(_first_report, settings)
     return experiment.run(settings.jobs, settings.scheduler, debug=settings.debug, before_runs=warm_up)
+
+
+def _first_report(settings: Settings, results: Results) -> None:
+    from tqdm import tqdm
+
+    from cdelab.experiments.folder import make_folder
+    from cdelab.outputs.first_report import write_first_report
+    from cdelab.outputs.output_folder import study_folder
+
+    with suppress(OSError, ExperimentError):  # the runs go on, and the whole report will name the fault
+        page = write_first_report(results, study_folder(make_folder(settings.out), settings.study))
+        tqdm.write(f"A first report, from one run of each algorithm on each problem, is in {page}.", file=sys.stderr)
 
 
 def report(results: Results, rivals: Sequence[Rival], settings: Settings, *, name: str = "") -> int:

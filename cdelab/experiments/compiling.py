@@ -34,7 +34,7 @@ class Compiler:
         missing = [code for code in self._code if _is_ours(code) and not is_cached(code.compile)]
         algorithms = [code for code in missing if isinstance(code, Algorithm)]
         problems = [code for code in missing if not isinstance(code, Algorithm)]
-        missing = [*algorithms[:1], *problems, *algorithms[1:]]  # so that runs start early
+        missing = [*algorithms, *problems]  # two first algorithms at once would each compile all that they share
         # Variants share their machine code, and so do dimensions.
         work = ALGORITHM_WORK * (len({a.path for a in algorithms}) + len(files))
         work += len({getattr(problem, "formula", None) for problem in problems})

@@ -33,10 +33,12 @@ from jitcore.errors import InputError
 
 MAX_TOTAL_RUNS = 1_000_000
 COMMIT_INTERVAL = 0.2  # seconds: the most work that a killed process can lose, beside the runs under way
+WORTH_A_FIRST_LOOK = 10.0  # seconds of runs that are still to make
 
 UNCOMPILED = "--debug"  # as the scheduler; users' copies of run_all.py can pass on no other argument
 
 StartRunner = Callable[[Sequence[Task], Container[tuple[str, int]]], Runner]
+Watcher = Callable[[set[tuple[str, int]], float], None]  # of the runs that wait, and the mean seconds of the others
 
 
 def run_seed(seed: int, case: Case, run: int) -> int:
@@ -85,6 +87,7 @@ class Experiment:
         self._case_of: dict[tuple[int, int], Case] = {}
         self._size = 0
         self._command = ""  # that makes it again, if it is not simply the one that started Python
+        self._first_look: Callable[[Results], object] | None = None  # gets each cell's first run, while others go on
         self._is_recorded = True  # False for runs that serve another job, and are no experiment of the user's
         self._present: dict[str, str] | None = None  # each code version, as the replay has numbered it
         self._is_checked, self._seconds = False, 0.0  # the time that its latest runs took
@@ -141,8 +144,11 @@ class Experiment:
         for cell in (cell for cells in self._cells.values() for cell in cells.values()):
             cell.configuration = cell.configuration._replace(code_version=present[cell.configuration.code_version])
 
-    def _plan(self) -> dict[str, Any]:
-        """The experiment as plain data, from which the store can load it without any algorithm's code."""
+    def _plan(self, runs: int | None = None) -> dict[str, Any]:
+        """The experiment as plain data, from which the store can load it without any algorithm's code.
+
+        `runs` keeps only so many of each cell.
+        """
         index = {case: i for i, case in enumerate(self._cases)}
         columns = [
             {
@@ -156,7 +162,12 @@ class Experiment:
                 "code_version": column.algorithm.code_version,
                 "variant": column.algorithm.variant,
                 "cells": [
-                    {"case": index[case], "key": c.configuration.key, "runs": [*c.seeds], "seeds": [*c.seeds.values()]}
+                    {
+                        "case": index[case],
+                        "key": c.configuration.key,
+                        "runs": [*c.seeds][:runs],
+                        "seeds": [*c.seeds.values()][:runs],
+                    }
                     for case, c in self._cells[label].items()
                 ],
             }
@@ -267,6 +278,20 @@ class Experiment:
             store.check()
         return store
 
+    def _watcher(self, store: Store, tasks: Sequence[Task]) -> Watcher:
+        """Calls `_first_look` once every cell has its first run, unless the rest will soon be made."""
+        cells = [cell for cells in self._cells.values() for cell in cells.values()]
+        firsts = {(cell.configuration.key, next(iter(cell.seeds.values()))) for cell in cells}
+        firsts &= {(task.key, task.seed) for task in tasks}
+
+        def watch(waiting: set[tuple[str, int]], seconds_a_run: float) -> None:
+            if self._first_look and firsts and firsts.isdisjoint(waiting):
+                firsts.clear()
+                if len(waiting) * seconds_a_run > WORTH_A_FIRST_LOOK:
+                    self._first_look(store.results(self._plan(runs=1)))
+
+        return watch
+
     def _run(
         self, store: Store, start: StartRunner, progress: bool, before_runs: Callable[[], object] | None
     ) -> Results:
@@ -281,7 +306,7 @@ class Experiment:
         if tasks and before_runs:
             before_runs()
         began = time.perf_counter()
-        crashes = _make_runs(tasks, store, newest, start, progress) if tasks else {}
+        crashes = _make_runs(tasks, store, newest, start, progress, self._watcher(store, tasks)) if tasks else {}
         self._seconds, results = time.perf_counter() - began, store.results(plan)
         results.environment = (store.environment(store.plans() - 1) if is_repeat else environment).get("facts", {})
         results._versions = {label: number for label, (number, _) in numbers.items() if number}
@@ -300,15 +325,17 @@ def check_size(runs: int) -> None:
 
 
 def _make_runs(
-    tasks: Sequence[Task], store: Store, newest: int, start: StartRunner, progress: bool
+    tasks: Sequence[Task], store: Store, newest: int, start: StartRunner, progress: bool, watch: Watcher
 ) -> dict[tuple[str, int], Crash]:
     """Commit runs as they end, until each task is in the store (by this process or another) or has crashed."""
     waiting = {(task.key, task.seed) for task in tasks}
     stored: set[tuple[str, int]] = set()
     crashes: dict[tuple[str, int], Crash] = {}
+    seconds = [0.0, 0]  # the sum over the runs made here, and their number
 
     def commit(outcomes: list[Outcome]) -> None:
-        store.add([(task.key, task.seed, ending) for task, ending in outcomes if isinstance(ending, FinishedRun)])
+        store.add(made := [(task.key, task.seed, end) for task, end in outcomes if isinstance(end, FinishedRun)])
+        seconds[:] = seconds[0] + sum(run.seconds for _, _, run in made), seconds[1] + len(made)
         crashes.update({(task.key, task.seed): ending for task, ending in outcomes if isinstance(ending, Crash)})
         waiting.difference_update((task.key, task.seed) for task, _ in outcomes)
 
@@ -330,6 +357,7 @@ def _make_runs(
                     waiting.discard((key, seed))
                 bar.set_postfix_str(runner.status or (f"{len(crashes)} failed" if crashes else ""), refresh=False)
                 bar.update(len(tasks) - len(waiting) - bar.n)
+                watch(waiting, seconds[0] / max(seconds[1], 1))
     except KeyboardInterrupt:
         commit(runner.close())
         raise

@@ -105,3 +105,26 @@ def test_ctrl_c_stores_no_unfinished_run(spawn, tmp_path, stored_runs):
     assert process.stdout.readline() == "running\n"
     process.send_signal(signal.SIGINT)
     assert process.wait(timeout=60) == 130 and stored_runs(tmp_path / "results") == 0
+
+
+@pytest.mark.slow
+def test_a_first_report_comes_while_runs_remain_and_the_whole_one_replaces_it(command, tmp_path, monkeypatch):
+    from cdelab.experiments import experiment
+    from cdelab.outputs import first_report
+
+    pages, write = [], first_report.write_first_report
+
+    def noting(results, folder):
+        runs = {len(results.cell(column, case).run) for column in results.columns for case in results.cases}
+        pages.append((runs, write(results, folder).read_text(encoding="utf-8")))
+        return folder / "report.html"
+
+    monkeypatch.setattr(first_report, "write_first_report", noting)
+    monkeypatch.setattr(experiment, "WORTH_A_FIRST_LOOK", 0.0)
+    flags = ("--algorithms", "de-bin,lshade44", "--problems", "1,2", "--dims", 10, "--jobs", 1, "--study", "a <b>")
+    status, _, errors = command(*flags, "--runs", 30, report=True)
+    (page,) = (tmp_path / "results").rglob("report.html")
+    assert status == 0 and "A first report" in errors and str(page.relative_to(tmp_path)) in errors
+    assert [runs for runs, _ in pages] == [{1}] and "LSHADE44" in pages[0][1] and "a first look" in pages[0][1]
+    assert "a first look" not in page.read_text(encoding="utf-8")
+    assert "A first report" not in command(*flags, "--runs", 50)[2]  # the report that is there rests on more
