@@ -1,6 +1,7 @@
 """Processes that take compiling and drawing off this one. They end with it, however it ends."""
 
 import contextlib
+import gc
 import os
 import signal
 import threading
@@ -10,6 +11,7 @@ from multiprocessing import Pipe
 from typing import Any
 
 MOST_PROCESSES = 8  # each takes up to 200 MB
+RARE_SWEEPS = 50_000  # a threshold for `gc`: importing and compiling make many lasting objects
 ENVIRONMENT = {  # also of loky's process that tidies up after a kill
     "PYTHONSAFEPATH": "1",  # no file in the user's folder may be taken for a module
     "PYTHONWARNINGS": "ignore",
@@ -59,6 +61,7 @@ def _start(lifeline: Any, prepare: Callable[[], object]) -> None:
             lifeline.recv_bytes()
         os._exit(0)
 
+    gc.set_threshold(RARE_SWEEPS)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)

@@ -21,6 +21,7 @@ from cdelab.cli import flags, listing
 from cdelab.cli.interrupt import prompt_exit
 from cdelab.errors import ExperimentError
 from cdelab.experiments.settings import LIMITS, REPEATABLE, Settings, as_text, command, flag
+from cdelab.processes import RARE_SWEEPS
 from cdelab.terminal import any_character
 from jitcore.errors import InputError
 
@@ -41,7 +42,7 @@ PAPER_SETTINGS = tuple(name for name in flags.ALSO_FLAGS["paper"][1] if name not
 @any_character()
 def main(defaults: Settings, compare: Callable[[Settings], int], argv: Sequence[str] | None = None) -> int:
     """Read the flags over `defaults`, do what they ask, and return the exit status."""
-    gc.set_threshold(50_000)  # importing and compiling make many lasting objects, which need no sweeping
+    gc.set_threshold(RARE_SWEEPS)
     given = flags.parse(defaults, argv)
     try:
         # In a debugger, Ctrl-C must not end the process.

@@ -1,11 +1,12 @@
 """The one long wait of `solve` and `minimize`: compiling the local solver, which other processes share."""
 
+import gc
 import multiprocessing
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from cdelab.processes import ProcessPool, cores
+from cdelab.processes import RARE_SWEEPS, ProcessPool, cores
 from cdelab.solving.registry import Algorithm
 from jitcore.compiler.cache import can_store, is_cached
 from jitcore.compiler.calls import compile_part, parts_postponed
@@ -36,6 +37,8 @@ def compile_for_one_run(algorithm: Algorithm, meanwhile: Callable[[], object] = 
             return algorithm.compile()
         once = "happens once" if can_store() else "happens in every process, since the cache folder cannot be written"
         print(f"cdelab: compiling {algorithm.name}. This takes up to a minute, and {once}.", file=sys.stderr)
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(RARE_SWEEPS)
         if cores() == 1 or multiprocessing.parent_process() or not can_store():  # a worker's siblings have the cores
             return algorithm.compile()
         pool = stack.enter_context(closing(ProcessPool(min(cores() - 1, MOST_OTHERS))))

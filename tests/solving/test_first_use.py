@@ -1,9 +1,13 @@
 """The first use of the local solver says what it waits for, and shares the work."""
 
+import time
+
 import pytest
 
 import cdelab
 import cec2006
+from cdelab.solving.first_use import USUAL_PARTS
+from jitcore.compiler import calls
 
 FILE = """
 from jitcore import njit
@@ -17,28 +21,50 @@ def search(run, p):
 """
 SCRIPT = """
 import cdelab, cec2006
-from cdelab.solving import solver
-from jitcore.compiler.cache import only_cached
+import gc
+before = gc.get_threshold()
+print(cdelab.solve(cec2006.problem(6), "mine.py", 100, seed=1).fun)
+assert gc.get_threshold() == before
 
-problem, run_once = cec2006.problem(6), solver.run_once
-problem.compile()
-
-def without_compiling(*arguments, interruptible):
-    with only_cached():
-        return run_once(*arguments)
-
-cdelab.solve(problem, lambda run, p: run.evaluate(run.lower.copy()), 1)  # compiles what every run needs
-solver.run_once = without_compiling
-print(cdelab.solve(problem, "mine.py", 100, seed=1).fun)
+from jitcore.compiler.cache import is_cached
+from jitcore.compiler.calls import compile_part
+assert not is_cached(lambda: compile_part("jitcore.local.solver:_swap"))
 """
 
 
 @pytest.mark.slow
-def test_it_is_announced_once_and_leaves_nothing_for_the_run_to_compile(tmp_path, spawn):
+def test_it_is_announced_once_and_compiles_no_part_for_integers(tmp_path, spawn):
     said = []
     for edit in ("", "    run.evaluate(run.lower.copy())\n"):
         (tmp_path / "mine.py").write_text(FILE + edit)
-        out, errors = spawn("-c", SCRIPT, env={"CDELAB_CACHE": str(tmp_path / "cache")}).communicate()
+        process = spawn("-c", SCRIPT, env={"CDELAB_CACHE": str(tmp_path / "cache")})
+        out, errors = process.communicate()
+        assert process.returncode == 0, errors
         assert out == f"{cdelab.solve(cec2006.problem(6), tmp_path / 'mine.py', 100, seed=1).fun}\n", errors
         said.append(errors)
     assert "compiling mine" in said[0] and "happens once" in said[0] and not said[1]
+
+
+@pytest.mark.slow
+def test_the_usual_parts_exist():
+    assert all(map(calls.compile_part, USUAL_PARTS))
+
+
+@pytest.mark.slow
+def test_a_time_limit_leaves_out_a_part_that_compiles_on_the_way(monkeypatch):
+    """The clocks stand still, but for the 100 seconds that the part takes."""
+    now, points = [time.monotonic()], []
+
+    def fun(x):
+        points.append(x)
+        if len(points) == 50:
+            with monkeypatch.context() as patch:
+                patch.setattr(calls, "entry_point", lambda *_: now.append(now[-1] + 100))
+                calls.compile_part(USUAL_PARTS[-1])
+            time.sleep(0.3)  # the timer looks at its clock meanwhile
+        return x @ x
+
+    monkeypatch.setattr(calls, "time", type("Clock", (), {"monotonic": lambda: now[-1]}))
+    monkeypatch.setattr(calls, "_waits", [])
+    result = cdelab.minimize(fun, [(-5, 5)] * 3, max_evals=300, time_limit=0.1, method="de-bin", seed=1)
+    assert result.nfev == 300
