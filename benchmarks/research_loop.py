@@ -87,12 +87,13 @@ def checks() -> None:
         print(f"{name}: rehearsal {seconds['rehearse'][-2]:.2f} s, replay {seconds['code_version'][-1]:.2f} s")
 
 
-def tune(seed: int = 2027) -> None:
+def tune() -> None:
     """On the official instance at D = 10. The progress bar ends with the tuner's own share of the time."""
-    with tempfile.TemporaryDirectory() as folder:
-        options: dict[str, Any] = {"dims": 10, "max_evals": 50_000, "runs": 25, "instance": "official", "seed": seed}
-        for tuned in cdelab.tune("de-bin,slshade-pps", out=folder, report=False, **options).values():
-            print(tuned.sentence, tuned.flags, sep="\n    ")
+    for seed in (2031, 2032, 2033):  # nothing was chosen on these
+        with tempfile.TemporaryDirectory() as folder:
+            options: dict[str, Any] = {"dims": 10, "max_evals": 50_000, "runs": 25, "instance": "official"}
+            for tuned in cdelab.tune("de-bin,slshade-pps", out=folder, report=False, seed=seed, **options).values():
+                print(tuned.sentence, tuned.flags, sep="\n    ")
 
 
 if __name__ == "__main__":

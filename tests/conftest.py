@@ -1,5 +1,6 @@
 """Settings for all tests, and the fixtures of the experiment tests. Subprocesses share the session's compile cache."""
 
+import gc
 import os
 import signal
 import sqlite3
@@ -15,6 +16,7 @@ from hypothesis import settings
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
+gc.set_threshold(50_000)  # as the command does: compiling makes many lasting objects
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -60,7 +60,7 @@ class IdlePool:
 @pytest.mark.parametrize(("algorithms", "problems", "jobs", "processes"), [(1, 1, 8, 0), (3, 24, 1, 0), (3, 24, 4, 3)])
 def test_processes_start_only_where_there_is_enough_to_compile(monkeypatch, algorithms, problems, jobs, processes):
     started = []
-    monkeypatch.setattr(compiling, "_load", lambda code: False)
+    monkeypatch.setattr(compiling, "is_cached", lambda compile: False)
     monkeypatch.setattr(compiling, "can_store", lambda: True)
     monkeypatch.setattr(compiling.Compiler, "_compile", lambda self, code: code)
     monkeypatch.setattr(compiling, "ProcessPool", lambda size: started.extend(range(size)) or IdlePool())

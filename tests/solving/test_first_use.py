@@ -22,6 +22,9 @@ def search(run, p):
 SCRIPT = """
 import cdelab, cec2006
 import gc
+from cdelab.solving import first_use
+
+first_use.USUAL_PARTS = first_use.USUAL_PARTS[-2:]  # the short ones
 before = gc.get_threshold()
 print(cdelab.solve(cec2006.problem(6), "mine.py", 100, seed=1).fun)
 assert gc.get_threshold() == before

@@ -74,12 +74,14 @@ def test_noise_in_fun_alone_costs_few_evaluations_and_no_margin():
 def test_a_time_limit_leaves_time_to_measure(monkeypatch):
     timers, calls = [], []
     model = noisy(0, calls=calls)
-    monkeypatch.setattr(threading.Timer, "start", lambda timer: timers.append(timer))
+    monkeypatch.setattr(
+        "cdelab.user_problem.steering.search.call_after", lambda *timer: timers.append(timer) or threading.Event()
+    )
 
     def one_second_each(x):
-        for timer in timers:
-            if len(calls) == round(timer.interval, -1):
-                timer.function()
+        for seconds, action in timers:
+            if len(calls) == round(seconds, -1):
+                action()
         return model(x)
 
     result = run(one_second_each, max_evals=10**5, time_limit=1000)

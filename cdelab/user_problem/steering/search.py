@@ -49,6 +49,20 @@ class Ending(Enum):
     TIME = "Reached the time limit."
 
 
+def call_after(seconds: float, action: Callable[[], None]) -> threading.Event:
+    """A timer that leaves out the compiling of parts on the way. Set the event to cancel it."""
+    end, is_cancelled = clock_without_parts() + seconds, threading.Event()
+
+    def wait() -> None:
+        while (left := end - clock_without_parts()) > 0:
+            if is_cancelled.wait(min(max(left, 1e-3), threading.TIMEOUT_MAX)):
+                return
+        action()
+
+    threading.Thread(target=wait, daemon=True).start()
+    return is_cancelled
+
+
 class Search:
     """`answer()` is the best point so far at any time, also after an exception."""
 
@@ -171,17 +185,8 @@ class Search:
     def _limit_time(self, seconds: float, cleanup: ExitStack) -> None:
         if seconds <= 0:
             return self.stop.set()
-        began, is_over = clock_without_parts(), threading.Event()
-
-        def keep_time() -> None:
-            for share, action in ((1 - SHARE, self._hurry), (1, self.stop.set)):
-                while (left := began + share * seconds - clock_without_parts()) > 0:
-                    if is_over.wait(min(max(left, 1e-3), threading.TIMEOUT_MAX)):
-                        return
-                action()
-
-        cleanup.callback(is_over.set)
-        threading.Thread(target=keep_time, daemon=True).start()
+        for share, action in ((1 - SHARE, self._hurry), (1, self.stop.set)):
+            cleanup.callback(call_after(share * seconds, action).set)
 
     def _hurry(self) -> None:
         """Time runs out, so noise must be looked for now."""
