@@ -13,6 +13,7 @@ from cdelab.solving.timing import _evaluate_repeatedly
 from jitcore import Problem, StopFlag
 from jitcore.run.population import Population
 from jitcore.run.problem import Array, _evaluate
+from jitcore.suites.formula import SINGLE_POINTS
 
 ROOT = Path(__file__).resolve().parents[1]
 CORE = ("aga-pps", "slshade-pps", "apde-ns", "armor-echt-de", "lshade44", "ude")
@@ -59,7 +60,7 @@ def evaluations_alone(problem: Problem, points: Array, batches: int) -> Work:
     """The bare evaluator on the same batch of points again and again, compiled beforehand."""
     pop = Population.holding(points, problem.n_ineq + problem.n_eq)
     evaluator = problem.evaluator(StopFlag())
-    _evaluate_repeatedly(evaluator, pop, 1)
+    _evaluate_repeatedly(evaluator, pop, SINGLE_POINTS)
 
     def work() -> int:
         _evaluate_repeatedly(evaluator, pop, batches)
