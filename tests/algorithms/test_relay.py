@@ -67,6 +67,7 @@ def test_a_problem_with_no_slope_and_badly_scaled_constraints():
     assert result.success and result.fun == pytest.approx(1.5, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_problem_with_no_slope_gets_one_long_leg():
     sizes = [cdelab.solve(awkward["staircase"], "relay", 60_000, 1, plateaus=on).series["size"] for on in (True, False)]
     assert np.nanmax(sizes[0]) > 60 > np.nanmax(sizes[1])

@@ -165,6 +165,7 @@ def test_trials_are_evaluated_one_by_one_while_the_population_shrinks(name, firs
 
 @official
 @pytest.mark.parametrize("name, median", [("cl-srde", 2.0e-6), ("rde26", 5.9e-17)])
+@pytest.mark.slow
 def test_progress_on_c01_at_a_quarter_of_the_budget_is_that_of_the_authors_programs(name, median):
     trace = cdelab.solve(cec2017.problem(1, 30, "official"), name, seed=1).trace
     assert median / 30 < trace.fun[trace.evals == 150_000].item() < median * 30

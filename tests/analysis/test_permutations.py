@@ -22,6 +22,7 @@ def tables(draw):
 
 
 @given(st.lists(TIED, min_size=1, max_size=7), st.lists(TIED | st.integers(-3, 9), min_size=1, max_size=7))
+@pytest.mark.slow
 def test_rank_sum(first, second):
     centred = rankdata(first + second) - (len(first + second) + 1) / 2
     observed = centred[: len(first)].sum()

@@ -44,6 +44,7 @@ def test_a_whole_job_with_a_rival_and_the_command_that_remakes_it(command, monke
     assert status == 0 and "0 to make" in errors and rows("my results") == before and len(before) == 2
 
 
+@pytest.mark.slow
 def test_the_settings_are_the_defaults_of_the_flags(command, monkeypatch):
     mine = dict(algorithms=["L-SHADE44"], problems=[1, "C06"], dims=10, runs=1, max_evals=3e2, set="H=2", instance=0)
     monkeypatch.setattr(run_all, "SETTINGS", dataclasses.replace(run_all.SETTINGS, **mine))
@@ -272,6 +273,7 @@ def test_failed_runs_set_the_exit_status_and_are_listed_with_their_seeds(command
     assert command(*job)[0] == 0 and not Path("results/failures.txt").exists()
 
 
+@pytest.mark.slow
 def test_the_list_agrees_with_the_loaded_algorithms(command):
     loaded = [registry.load(name) for name in registry.algorithm_names()]
     assert listing.skim_algorithms(registry.FOLDER) == {a.name: (a.summary, a.basis, a.settings()) for a in loaded}

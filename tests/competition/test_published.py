@@ -82,6 +82,7 @@ def test_several_dimensions_need_a_column(read):
 
 
 @given(st.text('C01problem,;.mean\n\t"e-±()5 %', max_size=40))
+@pytest.mark.slow
 def test_any_text_is_read_or_refused(tmp_path_factory, text):
     file = tmp_path_factory.getbasetemp() / "any.csv"
     file.write_text(f"problem,mean,std\nC01,{text}", encoding="utf-8")

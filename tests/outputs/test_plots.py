@@ -77,6 +77,7 @@ def test_styles_differ_without_colour_and_do_not_depend_on_order():
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_odd_labels_stay_text_and_saving_is_repeatable(tmp_path):
     label = r"_my $\oops{$ 中"
     figure = plots.convergence({label: plots.band([50], [[1.0]], [[0.0]])}, title=label)
@@ -116,6 +117,7 @@ def test_figures_have_their_final_size_and_legible_type(kind, count):
     check_size_and_type(figure, 3.5 if kind in ("convergence", "critical_difference") else 7.14)
 
 
+@pytest.mark.slow
 def test_so_have_the_figures_of_the_papers():
     curves = {f"α = {alpha}": (EVALS, EVALS / alpha) for alpha in (10, 15, 20, 25)}
     run = {"evals": 1500 * EVALS, "size": 600 - EVALS}

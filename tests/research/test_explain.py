@@ -41,6 +41,7 @@ def observed(problem, algorithm, budget, seed, **parameters):
         ("lshade44", 200_000, {}, "converged"),  # solved
     ],
 )
+@pytest.mark.slow
 def test_planted_failures(algorithm, budget, parameters, word):
     problem = cec2017.problem(1, 10, 0)
     found = [diagnose(observed(problem, algorithm, budget, seed, **parameters)[0].windows) for seed in range(4)]

@@ -58,6 +58,7 @@ def integers(weights=(1.0,), chance=0.5):
     return out
 
 
+@pytest.mark.slow
 def test_indices_are_uniform_and_distinct():
     out = integers()
     assert stats.chisquare(np.bincount(out[0], minlength=7)).pvalue > LEVEL

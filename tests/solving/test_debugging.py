@@ -99,6 +99,7 @@ def test_a_compile_error_opens_with_the_users_line(algorithm, line, cause):
     assert first.startswith(f"{path}, line {LINE} does not compile") and source.strip() == line and "--debug" in mend
 
 
+@pytest.mark.slow
 def test_a_hard_crash_names_the_algorithm_and_points_to_debug(algorithm, spawn):
     path = algorithm("X[2**43, 0] = 0.0")
     process = spawn("-c", f"import cdelab, cec2017; cdelab.solve(cec2017.problem(1, 10, 0), {str(path)!r})")

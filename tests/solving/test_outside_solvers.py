@@ -23,6 +23,7 @@ def test_it_solves_a_problem_with_active_constraints(solver):
     assert result.success and result.fun == pytest.approx(problem.best_f, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_its_runs_on_any_number_of_threads(solver, tmp_path):
     job = dict(suite="cec2006", runs=3, max_evals=900, report=False, progress=False)
     one, three = (cdelab.run_experiment([solver], 5, jobs=jobs, out=tmp_path / str(jobs), **job) for jobs in (1, 3))

@@ -68,6 +68,7 @@ def made_up_files(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("k", [24, 27, *range(33, 58)])
+@pytest.mark.slow
 def test_shortcuts_match_the_plain_definition(k, made_up_files):
     problem, (plain, data) = cec2020.problem(k), scalar_cec2020.written_out(k)
     x = sample(problem, 300 if k == 24 else 9)

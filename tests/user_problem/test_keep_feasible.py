@@ -29,6 +29,7 @@ def simulator(calls):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kept", KEPT.values(), ids=KEPT)
+@pytest.mark.slow
 def test_in_every_way_of_calling(kept):
     answers = []
     with ThreadPoolExecutor(2) as pool:
@@ -43,6 +44,7 @@ def test_in_every_way_of_calling(kept):
 
 
 @pytest.mark.parametrize("x0", [None, [0, 0], [2, 2]])
+@pytest.mark.slow
 def test_with_a_combined_function_and_any_start(x0):
     fun = simulator(calls := [])
     kept = NonlinearConstraint(lambda x: x[0], 2.5 if x0 is None else 1, 9, keep_feasible=True)

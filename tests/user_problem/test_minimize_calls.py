@@ -67,6 +67,7 @@ def test_jitted_functions_give_pythons_result_without_python(method, no_python_i
     assert caught.value.result.nfev == 99 and values(caught.value.result) == values(changed.value.result)
 
 
+@pytest.mark.slow
 def test_jitted_closures_and_args_are_never_stale(no_python_in_the_loop):
     def closure(height):
         return numba.njit(lambda x: (height, [x[0] - 9], None))
@@ -104,6 +105,7 @@ def test_a_real_ctrl_c(fun):
     assert args[1][0] - result.nfev in (0, 1) and result.fun == distance(result.x.copy(), *arguments())
 
 
+@pytest.mark.slow
 def test_a_problem_evaluates_points():
     for fun, ineq in (distance, limits), JITTED:
         problem = FunctionProblem(fun, BOX, arguments(), ineq=ineq)
@@ -130,6 +132,7 @@ def test_threads_that_finish_after_a_failure_still_count():
     assert result.nfev == len(finished) and (result.fun, result.x.tolist()) == min(finished)
 
 
+@pytest.mark.slow
 def test_worker_processes_do_not_change_the_result():
     home = os.getpid()
     options = {"ineq": lambda x: 1 - x[0], "method": None, "max_evals": 200}
@@ -159,6 +162,7 @@ def test_a_workers_exception_surfaces_with_its_traceback_and_every_point_counts(
     assert (caught.value.result.nfev, caught.value.result.fun) == (len(logged), logged.min())
 
 
+@pytest.mark.slow
 def test_workers_start_no_point_after_the_time_limit(tmp_path):
     def slow(x):
         (tmp_path / str(x[0])).touch()

@@ -65,6 +65,7 @@ def test_nan_and_infinity_in_part_of_the_box(method, bad):
         assert result.x.tolist() == best_of(spy.points, fun, ineq).tolist()
 
 
+@pytest.mark.slow
 def test_nan_and_infinity_everywhere(method):
     cases = [
         (lambda x: math.nan, {}, False, "NaN, as x does in fun"),
@@ -118,6 +119,7 @@ def test_contradictory_constraints(method):
     assert result.message.index("ineq[1] by") < result.message.index("ineq[0] by") and "ineq[2]" not in result.message
 
 
+@pytest.mark.slow
 def test_functions_may_change_or_keep_their_argument(method):
     kept = []
 
@@ -156,6 +158,7 @@ def test_a_changing_number_of_outputs(method):
     assert len(spy.points) == 51 and caught.value.result.x.tolist() == best_of(spy.points[:50]).tolist()
 
 
+@pytest.mark.slow
 def test_the_budget_is_spent_exactly(method):
     for budget in (1, 2, 3, 5, 9, 37, 101, 433):
         fun, ineq = Spy(), Spy(half_plane)
@@ -178,6 +181,7 @@ def test_no_call_comes_after_a_stop(method):
 
 
 @pytest.mark.parametrize("kind", [LookupError, KeyboardInterrupt])
+@pytest.mark.slow
 def test_an_exception_surfaces_and_keeps_the_best_point(method, kind):
     for good in (0, 1, 2, 311):
         error, points = kind("mine"), []
@@ -233,6 +237,7 @@ def test_open_bounds(method):
     assert result.x == pytest.approx([500, 0], abs=1) and np.min(spy.points, axis=0)[1] >= 0
 
 
+@pytest.mark.slow
 def test_ask_and_tell_gives_the_same_result(method):
     search = cdelab.AskTell(BOX, n_ineq=1, method=method, max_evals=BUDGET, seed=3)
     while not search.done:
@@ -252,6 +257,7 @@ def test_calls_from_several_threads(method):
         assert all(map(same, list(pool.map(one, range(3))), map(one, range(3))))
 
 
+@pytest.mark.slow
 def test_minimize_inside_an_objective(method):
     inner = {}
 

@@ -45,6 +45,7 @@ def recorded(function, points):
         [(None, None), (0, None), (None, 50)],
     ],
 )
+@pytest.mark.slow
 def test_a_start_needs_no_bounds(bounds):
     result = run(lambda x: optimize.rosen(x / 20), bounds, x0=[1.0, 2.0, 1.0], max_evals=5000)
     assert result.success and result.fun <= 1e-5
@@ -90,6 +91,7 @@ NUMBERS = st.builds(lambda sign, power: sign * 10.0**power, st.sampled_from([-1,
 @settings(max_examples=60)
 @pytest.mark.filterwarnings("error")
 @given(st.lists(st.lists(NUMBERS, min_size=3, max_size=3).map(sorted), min_size=1, max_size=3), st.booleans())
+@pytest.mark.slow
 def test_any_box_holds_every_point_and_the_start_comes_first(triples, with_equality):
     (low, x0, high), points = np.transpose(triples), []
     eq = (lambda x: x[0] - x[-1] / 2) if with_equality else None

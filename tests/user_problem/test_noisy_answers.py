@@ -113,6 +113,7 @@ def test_ask_and_tell_measures_again_as_minimize_does(integrality, tmp_path):
     ids=["smooth", "large", "rounded", "yes or no", "crash"],
 )
 @pytest.mark.parametrize("max_evals", [100, 12_000])
+@pytest.mark.slow
 def test_values_that_repeat_are_not_taken_for_noise(spoil, max_evals):
     result = run(lambda x: spoil(*truth(x)), max_evals=max_evals)
     assert result.success and result.confidence is None and result.fun_stderr is None
