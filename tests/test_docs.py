@@ -56,7 +56,7 @@ def methods(kind):
 
 
 @pytest.mark.slow
-def test_the_tutorial_at_a_small_size(command, tmp_path):
+def test_the_tutorial_at_a_small_size(command, tmp_path, monkeypatch):
     pytest.importorskip("optuna")
     text, mine, said = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), tmp_path / "my_pps.py", ""
     for language, block in re.findall(r"```(sh|diff)\n(.*?)```", text, re.DOTALL):
@@ -70,6 +70,8 @@ def test_the_tutorial_at_a_small_size(command, tmp_path):
                 continue
             if "--runs" in words:
                 words += ["--runs", 5, "--max-evals", 3000, "--problems", "1,3", "--jobs", 1]
+            if "verify" in words:  # as a stranger would
+                monkeypatch.setenv("CDELAB_CACHE", str(tmp_path / "empty"))
             status, printed, errors = command(
                 *words[2:], *["--tuning-runs", 40] * ("tune" in words), report="--study" in words
             )
