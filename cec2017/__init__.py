@@ -99,7 +99,7 @@ def least_f(k: int | str, dim: int = 30, instance: str | int = "official") -> fl
         given = problem(k, dim, instance)
         lowest, highest = np.array([given.lower, given.upper]) - np.asarray(given.shift)
     except InputError:  # without the official files, allow for any shift
-        highest = np.full(dim, _HALF_WIDTHS.get(k, 100) + _SHIFT_RANGES[k])
+        highest = np.full(dim, _HALF_WIDTHS.get(k, 100) + _SHIFT_RANGES.get(k, 50))
         lowest = -highest
     if k == 7:
         y = np.linspace(lowest, highest, 20_001)

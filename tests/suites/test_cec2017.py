@@ -77,3 +77,10 @@ def test_bad_arguments(arguments, message):
 def test_points_of_the_wrong_shape():
     with pytest.raises(InputError, match=r"\(n, 10\), not \(10, 3\)"):
         cec2017.problem(1, 10, 0).evaluate(np.zeros((10, 3)))
+
+
+@pytest.mark.filterwarnings("ignore::jitcore.suites.instances.InstanceNotice")
+def test_without_the_official_files_the_least_f_allows_for_any_shift(monkeypatch):
+    known = {name: min(cec2017.least_f(name, 30, instance) for instance in ("auto", 1, 2)) for name in cec2017.NAMES}
+    monkeypatch.setattr(type(cec2017._DATA), "locate", lambda _: None)
+    assert all(cec2017.least_f(name, 30, "official") <= least for name, least in known.items())
