@@ -56,7 +56,7 @@ def test_budget_box_best_point_and_trace(name, problem, budget, seed):
 
 @pytest.mark.slow
 @every_algorithm
-@settings(max_examples=15)
+@settings(max_examples=25)
 @given(problem=problems(), data=st.data())
 def test_they_hold_at_the_ends_of_every_parameter_range(name, problem, data):
     chosen = {}
