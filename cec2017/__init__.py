@@ -38,8 +38,8 @@ FACTS = SuiteFacts(
     mean_format=".2e",
     competition="CEC2026",
 )
-_HALF_WIDTHS = {4: 10, 5: 10, 6: 20, 7: 50, 9: 10, 19: 50, 28: 50}  # 100 for the others
-_SHIFT_RANGES = {4: 5, 5: 5, 6: 10, 7: 10, 8: 10, 9: 10, 11: 10}  # 50 for the others
+_HALF_WIDTHS = dict.fromkeys(range(1, 29), 100) | {4: 10, 5: 10, 6: 20, 7: 50, 9: 10, 19: 50, 28: 50}
+_SHIFT_RANGES = dict.fromkeys(range(1, 29), 50) | {4: 5, 5: 5, 6: 10, 7: 10, 8: 10, 9: 10, 11: 10}
 _LARGEST_SINGULAR_VALUES = {"M": 3.0, "M1": 3.0, "M2": 5.0}
 
 _DATA = OfficialData(
@@ -73,9 +73,9 @@ def problem(k: int | str, dim: int = 30, instance: str | int = "auto") -> SuiteP
         matrices = [variables[f"{name}_{dim}"].astype(float) for name in matrix_names]
     else:
         owner = 1 if k == 2 or k >= 12 else k  # the official instance shares this shift too
-        shift = _SHIFT_RANGES.get(k, 50) * np.random.default_rng([2017, instance, owner]).uniform(-1, 1, dim)
+        shift = _SHIFT_RANGES[k] * np.random.default_rng([2017, instance, owner]).uniform(-1, 1, dim)
         matrices = [_generated_matrix(instance, dim, name).copy() for name in matrix_names]
-    bound = np.full(dim, float(_HALF_WIDTHS.get(k, 100)))
+    bound = np.full(dim, float(_HALF_WIDTHS[k]))
     return SuiteProblem(
         suite="cec2017",
         name=NAMES[k - 1],
@@ -99,7 +99,7 @@ def least_f(k: int | str, dim: int = 30, instance: str | int = "official") -> fl
         given = problem(k, dim, instance)
         lowest, highest = np.array([given.lower, given.upper]) - np.asarray(given.shift)
     except InputError:  # without the official files, allow for any shift
-        highest = np.full(dim, _HALF_WIDTHS.get(k, 100) + _SHIFT_RANGES.get(k, 50))
+        highest = np.full(dim, _HALF_WIDTHS[k] + _SHIFT_RANGES[k])
         lowest = -highest
     if k == 7:
         y = np.linspace(lowest, highest, 20_001)

@@ -38,7 +38,7 @@ WORTH_A_FIRST_LOOK = 10.0  # seconds of runs that are still to make
 UNCOMPILED = "--debug"  # as the scheduler; users' copies of run_all.py can pass on no other argument
 
 StartRunner = Callable[[Sequence[Task], Container[tuple[str, int]]], Runner]
-Watcher = Callable[[set[tuple[str, int]], float], None]  # of the runs that wait, and the mean seconds of the others
+Watcher = Callable[[set[tuple[str, int]], list[float]], None]  # of the runs that wait, and the seconds of those made
 
 
 def run_seed(seed: int, case: Case, run: int) -> int:
@@ -284,10 +284,10 @@ class Experiment:
         firsts = {(cell.configuration.key, next(iter(cell.seeds.values()))) for cell in cells}
         firsts &= {(task.key, task.seed) for task in tasks}
 
-        def watch(waiting: set[tuple[str, int]], seconds_a_run: float) -> None:
+        def watch(waiting: set[tuple[str, int]], seconds: list[float]) -> None:
             if self._first_look and firsts and firsts.isdisjoint(waiting):
                 firsts.clear()
-                if len(waiting) * seconds_a_run > WORTH_A_FIRST_LOOK:
+                if seconds and len(waiting) * sum(seconds) / len(seconds) > WORTH_A_FIRST_LOOK:
                     self._first_look(store.results(self._plan(runs=1)))
 
         return watch
@@ -331,11 +331,11 @@ def _make_runs(
     waiting = {(task.key, task.seed) for task in tasks}
     stored: set[tuple[str, int]] = set()
     crashes: dict[tuple[str, int], Crash] = {}
-    seconds = [0.0, 0]  # the sum over the runs made here, and their number
+    seconds: list[float] = []
 
     def commit(outcomes: list[Outcome]) -> None:
         store.add(made := [(task.key, task.seed, end) for task, end in outcomes if isinstance(end, FinishedRun)])
-        seconds[:] = seconds[0] + sum(run.seconds for _, _, run in made), seconds[1] + len(made)
+        seconds.extend(run.seconds for _, _, run in made)
         crashes.update({(task.key, task.seed): ending for task, ending in outcomes if isinstance(ending, Crash)})
         waiting.difference_update((task.key, task.seed) for task, _ in outcomes)
 
@@ -357,7 +357,7 @@ def _make_runs(
                     waiting.discard((key, seed))
                 bar.set_postfix_str(runner.status or (f"{len(crashes)} failed" if crashes else ""), refresh=False)
                 bar.update(len(tasks) - len(waiting) - bar.n)
-                watch(waiting, seconds[0] / max(seconds[1], 1))
+                watch(waiting, seconds)
     except KeyboardInterrupt:
         commit(runner.close())
         raise

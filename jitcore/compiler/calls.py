@@ -5,9 +5,7 @@ import functools
 import importlib
 import inspect
 import math
-import threading
 import time
-from collections.abc import Iterator
 from typing import Any, get_args
 
 from llvmlite import ir
@@ -15,11 +13,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from jitcore.compiler.cache import Function, njit
+from jitcore.compiler.cache import Function, _meanwhile, _thread, njit
 
 _separate: dict[str, tuple[Any, Any]] = {}  # the parts: by name, a function and its signature
 _waits: list[list[float]] = []  # when a part was asked for, and when it came
-_thread = threading.local()
 
 
 def entry_point(function: Any, signature: Any) -> int:
@@ -98,14 +95,9 @@ def separately(function: Function) -> Function:
     return intrinsic(typer)
 
 
-@contextlib.contextmanager
-def parts_postponed() -> Iterator[None]:
+def parts_postponed() -> contextlib.AbstractContextManager[None]:
     """Meanwhile, in this thread, compiling a caller leaves the parts that it calls to their first call."""
-    before, _thread.postpones = getattr(_thread, "postpones", False), True
-    try:
-        yield
-    finally:
-        _thread.postpones = before
+    return _meanwhile("postpones")
 
 
 def compile_part(name: str) -> int:
